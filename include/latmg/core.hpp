@@ -1,0 +1,11 @@
+/// \file
+/// Scalars, vectors, operators, reports, errors, threads and random numbers.
+#pragma once
+
+#include "latmg/core/error.hpp"
+#include "latmg/core/operator.hpp"
+#include "latmg/core/random.hpp"
+#include "latmg/core/report.hpp"
+#include "latmg/core/threads.hpp"
+#include "latmg/core/types.hpp"
+#include "latmg/core/vector.hpp"

@@ -1,0 +1,108 @@
+/// \file
+/// Aligned storage for fields.
+#pragma once
+
+#include <algorithm>
+#include <atomic>
+#include <cstdint>
+#include <cstdlib>
+#include <cstring>
+#include <limits>
+#include <memory>
+#include <new>
+#include <utility>
+
+#if defined(__linux__)
+#include <sys/mman.h>
+#endif
+
+#include "latmg/core/threads.hpp"
+#include "latmg/core/types.hpp"
+
+namespace latmg::detail {
+
+/// A zero-initialised array of trivially copyable T that starts on a cache line. One line before
+/// and after it may be read, so that kernels can load a shifted pack and discard the stray lane.
+template <class T>
+class Buffer {
+ public:
+  Buffer() = default;
+
+  explicit Buffer(Index size) : size_(size) {
+    if (size < 0 || size > std::numeric_limits<Index>::max() / 2 / Index{sizeof(T)}) {
+      throw std::bad_alloc();
+    }
+    const Index payload = round_up(size * Index{sizeof(T)}, line);
+    const Index lead = line + (payload >= page ? next_stagger() : 0);
+    const Index alignment = payload >= huge_page ? huge_page : line;
+    const Index bytes = lead + payload + line;
+    memory_.reset(static_cast<char*>(std::aligned_alloc(alignment, round_up(bytes, alignment))));
+    if (!memory_) {
+      throw std::bad_alloc();
+    }
+#if defined(MADV_HUGEPAGE)
+    if (alignment == huge_page) {
+      ::madvise(memory_.get(), bytes / huge_page * huge_page, MADV_HUGEPAGE);
+    }
+#endif
+    // The threads that will work on each part touch it first, which places it on their NUMA node.
+    parallel_for((bytes + touch - 1) / touch, bytes / 8, [&](Index i) {
+      std::memset(memory_.get() + i * touch, 0, std::min(touch, bytes - i * touch));
+    });
+    data_ = reinterpret_cast<T*>(memory_.get() + lead);
+  }
+
+  Buffer(const Buffer& other) : Buffer(other.size_) { std::copy_n(other.data_, size_, data_); }
+  Buffer(Buffer&& other) noexcept { swap(other); }
+  Buffer& operator=(Buffer other) noexcept {
+    swap(other);
+    return *this;
+  }
+  ~Buffer() = default;
+
+  [[nodiscard]] T* data() { return data_; }
+  [[nodiscard]] const T* data() const { return data_; }
+  [[nodiscard]] Index size() const { return size_; }
+  T& operator[](Index i) { return data_[i]; }
+  const T& operator[](Index i) const { return data_[i]; }
+
+ private:
+  static constexpr Index line = 64;
+  static constexpr Index page = 4096;
+  static constexpr Index touch = 16 * page;
+  static constexpr Index huge_page = Index{2} << 20;
+
+  /// Successive arrays start at different offsets, or the same element of each would fall into
+  /// the same cache set.
+  static Index next_stagger() {
+    static std::atomic<unsigned> count{0};
+    return Index{count++ % 16} * 67 * line;
+  }
+
+  void swap(Buffer& other) noexcept {
+    std::swap(memory_, other.memory_);
+    std::swap(data_, other.data_);
+    std::swap(size_, other.size_);
+  }
+
+  struct Free {
+    void operator()(char* memory) const { std::free(memory); }
+  };
+
+  std::unique_ptr<char, Free> memory_;
+  T* data_ = nullptr;
+  Index size_ = 0;
+};
+
+/// Room for `size` values that belongs to this thread and to the tag, and is reused from call to
+/// call. It holds whatever the last user left.
+template <class T, class Tag>
+T* scratch(Index size) {
+  static thread_local Buffer<T> buffer;
+  if (buffer.size() < size) {
+    buffer = Buffer<T>(size);
+  }
+  return buffer.data();
+}
+
+}  // namespace latmg::detail

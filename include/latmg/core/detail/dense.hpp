@@ -1,0 +1,223 @@
+/// \file
+/// Products of the small complex matrices of coarse levels. Matrices are column-major, and their
+/// columns, like the vectors that run along them, are padded with zeros to whole packs. At these
+/// sizes, a few dozen rows, a general matrix library spends its time packing and dispatching.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <complex>
+#include <limits>
+#include <utility>
+#include <vector>
+
+#include "latmg/core/detail/runs.hpp"
+
+namespace latmg::detail {
+
+/// The padded length of a column of `rows` complex numbers.
+template <RealScalar Real>
+constexpr Index padded_rows(Index rows) {
+  return round_up(rows, lanes<Real> / 2);
+}
+
+/// A tile of Packs × Columns of C += sign·A·B, held in registers. Strides count reals.
+template <int Packs, int Columns, RealScalar Real>
+void multiply_tile(Real* c, const Real* a, Index stride, const Real* b, Index b_stride, Index inner,
+                   Real sign) {
+  using P = Pack<Real>;
+  std::array<std::array<P, Packs>, Columns> by_re{};
+  std::array<std::array<P, Packs>, Columns> by_im{};
+  for (Index k = 0; k < inner; ++k) {
+    std::array<P, Packs> column;
+#pragma GCC unroll 4
+    for (int i = 0; i < Packs; ++i) {
+      column[i] = load<P>(a + k * stride + i * lanes<Real>);
+    }
+#pragma GCC unroll 4
+    for (int j = 0; j < Columns; ++j) {
+      const Real re = b[j * b_stride + 2 * k];
+      const Real im = b[j * b_stride + 2 * k + 1];
+#pragma GCC unroll 4
+      for (int i = 0; i < Packs; ++i) {
+        by_re[j][i] += column[i] * re;
+        by_im[j][i] += column[i] * im;
+      }
+    }
+  }
+#pragma GCC unroll 4
+  for (int j = 0; j < Columns; ++j) {
+#pragma GCC unroll 4
+    for (int i = 0; i < Packs; ++i) {
+      Real* out = c + j * stride + i * lanes<Real>;
+      store(out, load<P>(out) + sign * (by_re[j][i] + times_i(by_im[j][i])));
+    }
+  }
+}
+
+template <int Columns, RealScalar Real>
+void multiply_columns(Real* c, const Real* a, Index stride, const Real* b, Index b_stride,
+                      Index inner, Real sign) {
+  // The accumulators must fit the registers: 32 with AVX-512, otherwise 16.
+  constexpr int tall = simd_bytes == 64 || Columns == 1 ? 3 : 1;
+  Index i = 0;
+  for (; i + tall * lanes<Real> <= stride; i += tall * lanes<Real>) {
+    multiply_tile<tall, Columns>(c + i, a + i, stride, b, b_stride, inner, sign);
+  }
+  if constexpr (tall == 3) {
+    if (stride - i == 2 * lanes<Real>) {
+      multiply_tile<2, Columns>(c + i, a + i, stride, b, b_stride, inner, sign);
+    } else if (stride - i == lanes<Real>) {
+      multiply_tile<1, Columns>(c + i, a + i, stride, b, b_stride, inner, sign);
+    }
+  }
+}
+
+/// C += sign·A·B. A is rows × inner and C is rows × columns, with `rows` padded; the columns of B
+/// are `b_stride` apart.
+template <RealScalar Real>
+void multiply_add(std::complex<Real>* c, int sign, const std::complex<Real>* a, Index rows,
+                  Index inner, const std::complex<Real>* b, Index b_stride = 0, Index columns = 1) {
+  Index j = 0;
+  for (; j + 4 <= columns; j += 4) {
+    multiply_columns<4>(as_reals(c + j * rows), as_reals(a), 2 * rows, as_reals(b + j * b_stride),
+                        2 * b_stride, inner, static_cast<Real>(sign));
+  }
+  for (; j < columns; ++j) {
+    multiply_columns<1>(as_reals(c + j * rows), as_reals(a), 2 * rows, as_reals(b + j * b_stride),
+                        0, inner, static_cast<Real>(sign));
+  }
+}
+
+template <int Columns, RealScalar Real>
+void adjoint_tile(std::complex<Real>* y, const Real* a, Index stride, const Real* x) {
+  using P = Pack<Real>;
+  std::array<P, Columns> re{};
+  std::array<P, Columns> minus_im{};
+  for (Index i = 0; i < stride; i += lanes<Real>) {
+    const P right = load<P>(x + i);
+    const P turned = times_i(right);
+#pragma GCC unroll 4
+    for (int j = 0; j < Columns; ++j) {
+      const P left = load<P>(a + j * stride + i);
+      re[j] += left * right;
+      minus_im[j] += left * turned;
+    }
+  }
+#pragma GCC unroll 4
+  for (int j = 0; j < Columns; ++j) {
+    const MaskOf<P> even = (lane_numbers<P>() & 1) == 0;
+    const P own = even ? re[j] : minus_im[j];
+    const P other = even ? minus_im[j] : re[j];
+    const P sums = fold<2>(own + shuffle<FlipBit<1>>(other, other));
+    y[j] += std::complex<Real>(sums[0], -sums[1]);
+  }
+}
+
+/// y += A†x. A is rows × columns, with `rows` padded.
+template <RealScalar Real>
+void adjoint_multiply_add(std::complex<Real>* y, const std::complex<Real>* a, Index rows,
+                          Index columns, const std::complex<Real>* x) {
+  Index j = 0;
+  for (; j + 4 <= columns; j += 4) {
+    adjoint_tile<4>(y + j, as_reals(a + j * rows), 2 * rows, as_reals(x));
+  }
+  for (; j < columns; ++j) {
+    adjoint_tile<1>(y + j, as_reals(a + j * rows), 2 * rows, as_reals(x));
+  }
+}
+
+/// B = sign·A†, for A of rows × columns.
+template <RealScalar Real>
+void copy_adjoint(std::complex<Real>* b, Index b_stride, const std::complex<Real>* a,
+                  Index a_stride, Index rows, Index columns, int sign = 1) {
+  for (Index i = 0; i < rows; ++i) {
+    for (Index j = 0; j < columns; ++j) {
+      b[i * b_stride + j] = static_cast<Real>(sign) * conjugate(a[j * a_stride + i]);
+    }
+  }
+}
+
+/// Makes the columns of A orthonormal by Gram-Schmidt, twice over. A column that depends on the
+/// earlier ones becomes zero.
+template <RealScalar Real>
+void orthonormalise(std::complex<Real>* a, Index rows, Index columns) {
+  std::vector<std::complex<Real>> overlaps(columns + 1);
+  for (Index j = 0; j < columns; ++j) {
+    std::complex<Real>* column = a + j * rows;
+    for (int pass = 0; pass < 2; ++pass) {
+      std::fill(overlaps.begin(), overlaps.end(), 0);
+      adjoint_multiply_add(overlaps.data(), a, rows, j + 1, column);
+      multiply_add(column, -1, a, rows, j, overlaps.data());
+      adjoint_multiply_add(&overlaps[j + 1], column, rows, 1, column);
+      // What survives the first pass may be rounding noise, which is a usable direction unless
+      // the second pass removes most of it again.
+      const Real least = pass == 0 ? std::numeric_limits<Real>::min() : Real(0.01);
+      const Real left = overlaps[j + 1].real();
+      const Real factor = left > least ? 1 / std::sqrt(left) : 0;
+      scaled_row<false>(as_reals(column), factor, as_reals(column), 2 * rows);
+    }
+  }
+}
+
+/// Finds G with G†AG = diag(signs) for a Hermitian n × n matrix A, which it overwrites with G. Then
+/// A⁻¹ = G·diag(signs)·G†, and an almost singular direction of A shows in one long column of G,
+/// where its rounding errors do no harm to the others as they would in A⁻¹ itself. The method is
+/// symmetric elimination with complete pivoting; a pivot below `floor` is raised to it.
+template <RealScalar Real>
+void diagonalise_by_congruence(std::complex<Real>* a, Index rows, Index n, Real* signs,
+                               Real floor) {
+  using Complex = std::complex<Real>;
+  // A on top of G, so that one column operation acts on both.
+  const Index tall = 2 * rows;
+  std::vector<Complex> both(tall * n);
+  const auto at = [&](Index i, Index j) -> Complex& { return both[j * tall + i]; };
+  for (Index j = 0; j < n; ++j) {
+    for (Index i = 0; i < n; ++i) {
+      at(i, j) = (a[j * rows + i] + conjugate(a[i * rows + j])) / Real{2};
+    }
+    at(rows + j, j) = 1;
+  }
+  std::vector<Complex> multipliers(n);
+  for (Index k = 0; k < n; ++k) {
+    Index p = k;
+    Index q = k;
+    Real largest = 0;
+    for (Index j = k; j < n; ++j) {
+      for (Index i = j; i < n; ++i) {
+        if (const Real size = (i == j ? 4 : 1) * squared(at(i, j)); size > largest) {
+          largest = size;
+          p = i;
+          q = j;
+        }
+      }
+    }
+    if (p != q) {
+      // Adding row and column q to p, with the right phase, moves the large entry to the diagonal.
+      const Real size = std::copysign(std::sqrt(largest), (at(p, p) + at(q, q)).real());
+      const Complex phase = conjugate(at(p, q)) / size;
+      multiply_add(&at(0, p), 1, &at(0, q), tall, 1, &phase);
+      for (Index j = k; j < n; ++j) {
+        at(p, j) += times(conjugate(phase), at(q, j));
+      }
+    }
+    if (p != k) {
+      std::swap_ranges(&at(0, k), &at(0, k) + tall, &at(0, p));
+    }
+    for (Index j = k; j < n; ++j) {
+      std::swap(at(k, j), at(p, j));
+    }
+    const Real pivot = std::copysign(std::max(std::abs(at(k, k).real()), floor), at(k, k).real());
+    for (Index j = k + 1; j < n; ++j) {
+      multipliers[j] = conjugate(at(j, k)) / pivot;
+    }
+    multiply_add(&at(0, k) + tall, -1, &at(0, k), tall, 1, multipliers.data() + k + 1, 1,
+                 n - k - 1);
+    signs[k] = std::copysign(Real{1}, pivot);
+    scaled_row<false>(as_reals(a + k * rows), 1 / std::sqrt(std::abs(pivot)),
+                      as_reals(&at(rows, k)), 2 * rows);
+  }
+}
+
+}  // namespace latmg::detail

@@ -1,0 +1,193 @@
+/// \file
+/// The checks and the stopping rule that every iterative solver shares.
+#pragma once
+
+#include <algorithm>
+#include <chrono>
+#include <cmath>
+#include <limits>
+#include <utility>
+
+#include "latmg/core/operator.hpp"
+#include "latmg/core/report.hpp"
+
+namespace latmg::detail {
+
+class Stopwatch {
+ public:
+  [[nodiscard]] double seconds() const {
+    return std::chrono::duration<double>(std::chrono::steady_clock::now() - start_).count();
+  }
+
+ private:
+  std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
+};
+
+/// The norm of an input. Throws if it holds a NaN or an infinity, or if its squares leave the
+/// range of the type, where a relative residual would be meaningless.
+template <Vector V>
+double checked_norm(const V& v, const char* name) {
+  using Real = RealOf<ScalarOf<V>>;
+  const double size = latmg::norm(v);
+  const double smallest =
+      std::sqrt(std::numeric_limits<Real>::min()) / std::numeric_limits<Real>::epsilon();
+  if (std::isfinite(size) && size >= smallest) {
+    return size;
+  }
+  const Real* values = as_reals(v.data());
+  const Index count = Traversal<V>(v).reals();
+  std::array<double, 2> found = parallel_sum<2>(count, count, [&](Index begin, Index end) {
+    Index bad = 0;
+    Index nonzero = 0;
+    for (Index i = begin; i < end; ++i) {
+      bad += std::isfinite(values[i]) ? 0 : 1;
+      nonzero += values[i] != 0 ? 1 : 0;
+    }
+    return std::array{static_cast<double>(bad), static_cast<double>(nonzero)};
+  });
+  if constexpr (requires { v.communicator(); }) {
+    v.communicator().sum(std::span<double>(found));
+  }
+  require(found[0] == 0, name, " holds a NaN or an infinity");
+  require(found[1] == 0, name, " is too ", std::isfinite(size) ? "small" : "large",
+          " to square in this precision; rescale it");
+  return 0;
+}
+
+/// Throws unless x and b are distinct and have the shape that the operator's `check`, if it has
+/// one, asks for.
+template <LinearOperator A>
+void check_shapes(const A& a, In<A> x, In<A> b) {
+  if constexpr (requires { a.check(x, ""); }) {
+    a.check(x, "the solution");
+    a.check(b, "the right-hand side");
+  } else {
+    require_same_size(x, b);
+  }
+  require(!std::less<>()(const_data(x), const_data(b) + b.size()) ||
+              !std::less<>()(const_data(b), const_data(x) + x.size()),
+          "the solution and the right-hand side must not overlap in memory");
+}
+
+/// Throws unless x and b suit the operator and are finite. Returns ‖b‖.
+template <LinearOperator A>
+double check_system(const A& a, In<A> x, In<A> b) {
+  check_shapes(a, x, b);
+  if constexpr (!requires { a.check(x, ""); }) {
+    require_same_size(x, a.make_vector());
+  }
+  require(std::isfinite(latmg::norm(x)), "the initial guess holds a NaN or an infinity");
+  return checked_norm(b, "the right-hand side");
+}
+
+/// Decides when a solve ends, and writes its report. A solver alternates between `check`, with a
+/// true residual, and one or more calls of `step`, with whatever estimate it has.
+class Monitor {
+ public:
+  /// The solve stalls after `patience` checks in a row without a new best residual.
+  Monitor(SolveOptions options, int default_iterations, int patience = 4)
+      : options_(std::move(options)),
+        limit_(options_.max_iterations.value_or(default_iterations)),
+        patience_(patience) {
+    require(options_.tolerance >= 0 && std::isfinite(options_.tolerance),
+            "the tolerance must be finite and not negative, not ", options_.tolerance);
+    require(limit_ >= 0, "max_iterations must not be negative, not ", limit_);
+  }
+
+  /// Checks the system. If b is zero, sets x to zero and returns false: there is nothing to solve.
+  template <LinearOperator A>
+  bool start(const A& a, Out<A> x, In<A> b) {
+    reference_ = check_system(a, x, b);
+    if (reference_ == 0) {
+      latmg::set_zero(x);
+      reference_ = 1;
+      return check(0);
+    }
+    return true;
+  }
+
+  /// The size of the rounding errors in a right-hand side of type T.
+  template <Scalar T>
+  [[nodiscard]] double rounding() const {
+    return std::numeric_limits<RealOf<T>>::epsilon() * reference_;
+  }
+
+  /// Declares that the residuals passed from now on leave out an orthogonal part, of this norm,
+  /// that no solution can remove.
+  void set_unreachable(double size) {
+    unreachable_ = size / reference_;
+    const double tolerance = options_.tolerance;
+    inconsistent_ = unreachable_ >= tolerance;
+    if (!inconsistent_) {
+      options_.tolerance = std::sqrt(tolerance * tolerance - unreachable_ * unreachable_);
+    }
+  }
+
+  /// The residual norm to get below.
+  [[nodiscard]] double target() const { return options_.tolerance * reference_; }
+
+  [[nodiscard]] int iterations_left() const { return limit_ - report_.iterations; }
+
+  /// Takes the norm of the true residual. Returns whether to go on.
+  bool check(double residual_norm) {
+    const double relative = residual_norm / reference_;
+    report_.residual = relative;
+    if (report_.history.empty()) {
+      report_.history.push_back(relative);
+    }
+    fruitless_ = relative < best_ * (1 - 1e-9) ? 0 : fruitless_ + 1;
+    best_ = std::min(best_, relative);
+    if (relative <= options_.tolerance) {
+      report_.status = Status::converged;
+    } else if (!bounded(relative)) {
+      report_.status = Status::diverged;
+    } else if (report_.iterations >= limit_) {
+      report_.status = Status::iteration_limit;
+    } else if (fruitless_ >= patience_) {
+      report_.status = relative > 10 * report_.history.front() ? Status::diverged : Status::stalled;
+    } else {
+      return true;
+    }
+    return false;
+  }
+
+  /// Counts an iteration. Returns false when the estimate calls for a check.
+  bool step(double estimated_norm) {
+    const double relative = estimated_norm / reference_;
+    ++report_.iterations;
+    report_.history.push_back(relative);
+    if (options_.progress) {
+      options_.progress(report_.iterations, relative);
+    }
+    // No true residual follows an estimate far below the rounding of the last one checked.
+    return relative > std::max(options_.tolerance, 1e-17 * report_.residual) && bounded(relative) &&
+           report_.iterations < limit_;
+  }
+
+  Report finish() {
+    report_.seconds = watch_.seconds();
+    report_.residual = std::hypot(report_.residual, unreachable_);
+    if (inconsistent_) {
+      report_.status = Status::inconsistent;
+    }
+    return std::move(report_);
+  }
+
+ private:
+  [[nodiscard]] bool bounded(double relative) const {
+    return std::isfinite(relative) && relative < 1e12 * std::max(1.0, report_.history.front());
+  }
+
+  SolveOptions options_;
+  int limit_;
+  int patience_;
+  int fruitless_ = 0;
+  double reference_ = 1;
+  double unreachable_ = 0;
+  bool inconsistent_ = false;
+  double best_ = std::numeric_limits<double>::infinity();
+  Report report_;
+  Stopwatch watch_;
+};
+
+}  // namespace latmg::detail

@@ -1,0 +1,109 @@
+/// \file
+/// Minimises the residual over a growing set of directions. GCR, the minimal-residual smoother and
+/// the K cycle differ only in where their directions come from.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <limits>
+#include <vector>
+
+#include "latmg/core/operator.hpp"
+
+namespace latmg::detail {
+
+/// Holds directions z_j and the orthogonalised images w_j, with A Z = W R for a unit upper
+/// triangular R. The directions are never orthogonalised themselves: `finish` solves with R.
+/// Vectors are made on first use and kept.
+template <LinearOperator A>
+class SearchSpace {
+  using V = typename A::Vector;
+  using Number = WideOf<V>;
+
+ public:
+  [[nodiscard]] int size() const { return size_; }
+
+  /// The vector to fill with the next direction before calling `advance`.
+  V& next_direction(const A& a) {
+    if (size_ == static_cast<int>(slots_.size())) {
+      slots_.push_back({a.make_vector(), a.make_vector(), std::vector<Number>(size_), 0, 0});
+    }
+    return slots_[size_].direction;
+  }
+
+  /// Adds the direction and removes its image from the residual r. Returns false, changing
+  /// nothing, if the direction brings nothing new or is not finite.
+  bool advance(const A& a, Out<A> r) {
+    Slot& slot = slots_[size_];
+    a.apply(slot.image, slot.direction);
+    double removed = 0;
+    for (int first = 0; first < size_; first += group) {
+      const auto images = gather(first, &Slot::image);
+      std::array<Number, group> overlap = dots(images, slot.image);
+      for (int k = 0, j = first; k < group; ++k, ++j) {
+        if (j < size_) {
+          slot.column[j] = overlap[k] / slots_[j].weight;
+          removed += squared(overlap[k]) / slots_[j].weight;
+        }
+        overlap[k] = j < size_ ? -slot.column[j] : Number{};
+      }
+      combine<true>(slot.image, 1.0, overlap, images);
+    }
+    const auto sums = dots(std::array{const_data(slot.image), const_data(r)}, slot.image);
+    slot.weight = std::real(sums[0]);
+    constexpr double noise = 16 * std::numeric_limits<RealOf<ScalarOf<V>>>::epsilon();
+    if (!(slot.weight > noise * noise * removed) || !std::isfinite(slot.weight)) {
+      return false;
+    }
+    slot.step = conjugate(sums[1]) / slot.weight;
+    latmg::axpy(r, -slot.step, slot.image);
+    ++size_;
+    return true;
+  }
+
+  /// Adds to x the correction that the steps so far stand for, and empties the space.
+  void finish(Out<A> x) {
+    for (int j = size_ - 1; j > 0; --j) {
+      for (int i = 0; i < j; ++i) {
+        slots_[i].step -= slots_[j].column[i] * slots_[j].step;
+      }
+    }
+    for (int first = 0; first < size_; first += group) {
+      std::array<Number, group> steps{};
+      for (int k = 0; k < group && first + k < size_; ++k) {
+        steps[k] = slots_[first + k].step;
+      }
+      combine<true>(x, 1.0, steps, gather(first, &Slot::direction));
+    }
+    clear();
+  }
+
+  void clear() { size_ = 0; }
+
+ private:
+  /// Vectors handled in one pass.
+  static constexpr int group = 4;
+
+  struct Slot {
+    V direction;
+    V image;
+    std::vector<Number> column;  // of R, above the diagonal
+    double weight;               // ‖image‖²
+    Number step;
+  };
+
+  /// A group of vectors. The last one repeats to fill the group, which costs no memory traffic.
+  [[nodiscard]] auto gather(int first, V Slot::*which) const {
+    std::array<decltype(const_data(slots_[0].image)), group> data{};
+    for (int k = 0; k < group; ++k) {
+      data[k] = const_data(slots_[std::min(first + k, size_ - 1)].*which);
+    }
+    return data;
+  }
+
+  std::vector<Slot> slots_;
+  int size_ = 0;
+};
+
+}  // namespace latmg::detail

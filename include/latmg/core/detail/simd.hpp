@@ -1,0 +1,142 @@
+/// \file
+/// Short vectors of real numbers. They are explicit so that the kernels fill the vector unit at
+/// any optimisation level, without `-ffast-math` and without the auto-vectoriser.
+#pragma once
+
+#include <cstdint>
+#include <cstring>
+#include <type_traits>
+#include <utility>
+
+#include "latmg/core/types.hpp"
+
+namespace latmg::detail {
+
+#if defined(__AVX512F__)
+inline constexpr int simd_bytes = 64;
+#elif defined(__AVX__)
+inline constexpr int simd_bytes = 32;
+#else
+inline constexpr int simd_bytes = 16;
+#endif
+
+/// How many T fit one vector register.
+template <class T>
+inline constexpr int lanes = simd_bytes / static_cast<int>(sizeof(T));
+
+template <class T, int W>
+struct PackOf {
+  // NOLINTNEXTLINE(modernize-use-using): GCC drops a dependent attribute from an alias.
+  typedef T Type __attribute__((vector_size(sizeof(T) * W)));
+};
+
+/// W numbers with lane-wise arithmetic.
+template <class T, int W = lanes<T>>
+using Pack = typename PackOf<T, W>::Type;
+
+template <class P>
+using LaneOf = std::remove_cvref_t<decltype(std::declval<P>()[0])>;
+
+template <class P>
+inline constexpr int width_of = static_cast<int>(sizeof(P) / sizeof(LaneOf<P>));
+
+/// The integer pack that a comparison of two P gives, and that `mask ? a : b` takes.
+template <class P>
+using MaskOf = decltype(std::declval<P>() < std::declval<P>());
+
+template <class P, class T>
+[[gnu::always_inline]] inline P load(const T* from) {
+  P value;
+  std::memcpy(&value, from, sizeof(P));
+  return value;
+}
+
+template <class P, class T>
+[[gnu::always_inline]] inline void store(T* to, P value) {
+  std::memcpy(to, &value, sizeof(P));
+}
+
+template <class P>
+[[gnu::always_inline]] inline P broadcast(LaneOf<P> value) {
+  return value - P{};  // x − 0 is x for every x, so the subtraction folds away; x + 0 is not.
+}
+
+template <class P, class F, int... I>
+constexpr P tabulate(F f, std::integer_sequence<int, I...> /*lanes*/) {
+  return P{static_cast<LaneOf<P>>(f(I))...};
+}
+
+/// The pack whose lane i is f(i).
+template <class P, class F>
+constexpr P tabulate(F f) {
+  return tabulate<P>(f, std::make_integer_sequence<int, width_of<P>>{});
+}
+
+/// 0, 1, 2, … as integers of the width of P's lanes.
+template <class P>
+[[gnu::always_inline]] inline MaskOf<P> lane_numbers() {
+  return tabulate<MaskOf<P>>([](int i) { return i; });
+}
+
+template <class Pattern, class P, int... I>
+[[gnu::always_inline]] inline P shuffle(P a, P b, std::integer_sequence<int, I...> /*lanes*/) {
+#if __has_builtin(__builtin_shufflevector)
+  return __builtin_shufflevector(a, b, Pattern::source(I)...);
+#else
+  return __builtin_shuffle(a, b, MaskOf<P>{Pattern::source(I)...});
+#endif
+}
+
+/// The pack whose lane i is lane `Pattern::source(i)` of a followed by b.
+template <class Pattern, class P>
+[[gnu::always_inline]] inline P shuffle(P a, P b) {
+  return shuffle<Pattern>(a, b, std::make_integer_sequence<int, width_of<P>>{});
+}
+
+template <int Bit>
+struct FlipBit {
+  static constexpr int source(int i) { return i ^ Bit; }
+};
+
+/// Leaves in lane i the sum of the lanes congruent to i modulo Keep.
+template <int Keep, class P, int Bit = width_of<P> / 2>
+[[gnu::always_inline]] inline P fold(P a) {
+  if constexpr (Bit < Keep) {
+    return a;
+  } else {
+    return fold<Keep, P, Bit / 2>(a + shuffle<FlipBit<Bit>>(a, a));
+  }
+}
+
+template <class P>
+[[gnu::always_inline]] inline LaneOf<P> lane_sum(P a) {
+  return fold<1>(a)[0];
+}
+
+/// i·a, for a pack of (re, im) pairs.
+template <class P>
+[[gnu::always_inline]] inline P times_i(P a) {
+  return shuffle<FlipBit<1>>(a, a) * tabulate<P>([](int i) { return i % 2 == 0 ? -1 : 1; });
+}
+
+/// Flushes subnormal numbers to zero on this thread until the end of the scope. The far tail of a
+/// point source passes through them, and x86 takes about a hundred cycles for each.
+class FlushSubnormals {
+ public:
+#if defined(__SSE2__)
+  FlushSubnormals() { __builtin_ia32_ldmxcsr(saved_ | flush_bits); }
+  ~FlushSubnormals() { __builtin_ia32_ldmxcsr(saved_); }
+#else
+  FlushSubnormals() = default;
+#endif
+  FlushSubnormals(const FlushSubnormals&) = delete;
+  FlushSubnormals& operator=(const FlushSubnormals&) = delete;
+
+#if defined(__SSE2__)
+ private:
+  static constexpr unsigned flush_bits = 0x8040;
+  unsigned saved_ = __builtin_ia32_stmxcsr();
+#endif
+};
+
+}  // namespace latmg::detail

@@ -1,0 +1,55 @@
+/// \file
+/// An upper bound on a spectrum, which polynomial smoothers and filters need.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <utility>
+
+#include "latmg/core/vector.hpp"
+
+namespace latmg::detail {
+
+/// Bounds the eigenvalues of a Hermitian, positive semi-definite `apply(y, x)` by Lanczos steps
+/// from the random vector v. After k steps on n unknowns the top Ritz value is short by about
+/// (ln n / 4k)², under 3% here up to 10⁷ unknowns and 6% up to 10¹⁰; the margin covers that.
+template <Vector V, class Apply>
+double eigenvalue_bound(V v, const Apply& apply) {
+  constexpr int most_steps = 24;
+  constexpr double margin = 1.06;
+  std::array<double, most_steps> diagonal{};
+  std::array<double, most_steps + 1> off{};
+  V previous = v;
+  V w = v;
+  latmg::scale(v, 1 / latmg::norm(v));
+  int steps = 0;
+  double upper = 0;
+  while (steps < most_steps) {
+    apply(w, v);
+    diagonal[steps] = std::real(latmg::dot(v, w));
+    combine<true>(w, 1.0, std::array<WideOf<V>, 2>{-diagonal[steps], -off[steps]},
+                  std::array{const_data(v), const_data(previous)});
+    off[steps + 1] = latmg::norm(w);
+    upper = std::max(upper, diagonal[steps] + off[steps] + off[steps + 1]);
+    if (!(off[++steps] > 1e-5 * upper)) {
+      break;  // an invariant subspace
+    }
+    std::swap(previous, v);
+    latmg::assign(v, w, 1 / off[steps]);
+  }
+
+  // Bisection: λ is above the tridiagonal matrix's spectrum if λ − T has positive pivots.
+  double lower = 0;
+  for (int halving = 0; halving < 30; ++halving) {
+    const double middle = (lower + upper) / 2;
+    double pivot = 1;
+    for (int i = 0; i < steps && pivot > 0; ++i) {
+      pivot = middle - diagonal[i] - off[i] * off[i] / pivot;
+    }
+    (pivot > 0 ? upper : lower) = middle;
+  }
+  return margin * upper;
+}
+
+}  // namespace latmg::detail

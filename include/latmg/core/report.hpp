@@ -1,0 +1,74 @@
+/// \file
+/// What a solve is asked for, and what it reports.
+#pragma once
+
+#include <cmath>
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <ostream>
+#include <string_view>
+#include <vector>
+
+namespace latmg {
+
+/// When a solve stops.
+struct SolveOptions {
+  /// The relative residual ‖b − Ax‖/‖b‖ to reach.
+  double tolerance = 1e-10;
+  /// The most iterations to make. Each solver documents its default.
+  std::optional<int> max_iterations = std::nullopt;
+  /// Called after each iteration with its number and the solver's estimate of the residual.
+  std::function<void(int, double)> progress = nullptr;
+};
+
+/// How a solve ended.
+enum class Status : std::uint8_t {
+  converged,        ///< The true residual is within the tolerance.
+  iteration_limit,  ///< The iterations ran out first.
+  stalled,          ///< The residual stopped falling.
+  diverged,         ///< The residual grew without bound, or the method broke down.
+  inconsistent      ///< The operator is singular and the right-hand side is outside its range.
+};
+
+/// The status in a few words.
+constexpr std::string_view describe(Status status) {
+  switch (status) {
+    case Status::converged:
+      return "converged";
+    case Status::iteration_limit:
+      return "not converged: iteration limit reached";
+    case Status::stalled:
+      return "not converged: the residual stopped falling";
+    case Status::diverged:
+      return "not converged: the iteration diverged or broke down";
+    case Status::inconsistent:
+      return "no solution: the problem is singular and its right-hand side does not sum to zero";
+  }
+  return "unknown";
+}
+
+/// The outcome of a solve.
+struct [[nodiscard]] Report {
+  Status status = Status::iteration_limit;
+  int iterations = 0;
+  /// ‖b − Ax‖/‖b‖, recomputed from the solution that was returned.
+  double residual = 0;
+  /// The relative residual at the start and the solver's estimate of it after each iteration.
+  std::vector<double> history;
+  double seconds = 0;
+
+  [[nodiscard]] bool converged() const { return status == Status::converged; }
+
+  /// The geometric mean of the factor by which an iteration reduced the residual.
+  [[nodiscard]] double convergence_factor() const {
+    return iterations == 0 ? 0 : std::pow(residual / history.front(), 1.0 / iterations);
+  }
+
+  friend std::ostream& operator<<(std::ostream& out, const Report& report) {
+    return out << describe(report.status) << " (" << report.iterations << " iterations, residual "
+               << report.residual << ", " << report.seconds << " s)";
+  }
+};
+
+}  // namespace latmg

@@ -1,0 +1,96 @@
+/// \file
+/// Loops and sums over OpenMP threads. Without OpenMP they run on the calling thread.
+#pragma once
+
+#include <algorithm>
+#include <array>
+
+#if defined(_OPENMP)
+#include <omp.h>
+#endif
+
+#include "latmg/core/error.hpp"
+#include "latmg/core/types.hpp"
+
+namespace latmg {
+
+/// How many threads a solver called from this thread may use.
+inline int thread_count() {
+#if defined(_OPENMP)
+  return omp_in_parallel() != 0 ? 1 : omp_get_max_threads();
+#else
+  return 1;
+#endif
+}
+
+/// Sets the number of OpenMP threads for the calling thread. Has no effect without OpenMP.
+inline void set_thread_count(int threads) {
+  detail::require(threads >= 1 && threads <= 4096, "the thread count must be from 1 to 4096, not ",
+                  threads);
+#if defined(_OPENMP)
+  omp_set_num_threads(threads);
+#endif
+}
+
+namespace detail {
+
+/// How many threads pay for a loop that touches about `work` real numbers.
+inline int threads_for(Index work) {
+  constexpr Index least_work = 8192;
+  return work < 2 * least_work
+             ? 1
+             : static_cast<int>(std::min<Index>(thread_count(), work / least_work));
+}
+
+/// Calls body(i) for i in [0, count), each thread taking one contiguous range. The body must not
+/// throw.
+template <std::invocable<Index> Body>
+void parallel_for(Index count, Index work, const Body& body) {
+  const int threads = static_cast<int>(std::min<Index>(threads_for(work), count));
+  if (threads <= 1) {
+    for (Index i = 0; i < count; ++i) {
+      body(i);
+    }
+    return;
+  }
+#if defined(_OPENMP)
+#pragma omp parallel for schedule(static) num_threads(threads)
+  for (Index i = 0; i < count; ++i) {
+    body(i);
+  }
+#endif
+}
+
+/// As parallel_for, for iterations of uneven cost: each thread takes the next one that is free.
+template <std::invocable<Index> Body>
+void balanced_for(Index count, Index work, const Body& body) {
+  [[maybe_unused]] const int threads =
+      static_cast<int>(std::clamp<Index>(count, 1, threads_for(work)));
+#if defined(_OPENMP)
+#pragma omp parallel for schedule(dynamic) num_threads(threads) if (threads > 1)
+#endif
+  for (Index i = 0; i < count; ++i) {
+    body(i);
+  }
+}
+
+/// Adds up the N sums that body(begin, end) returns over pieces of [0, count). The pieces do not
+/// depend on the number of threads, so neither does the rounding.
+template <int N, std::invocable<Index, Index> Body>
+std::array<double, N> parallel_sum(Index count, Index work, const Body& body) {
+  constexpr Index most_pieces = 256;
+  const Index pieces = std::min({most_pieces, count, work / 4096 + 1});
+  std::array<std::array<double, N>, most_pieces> parts;
+  parallel_for(pieces, work,
+               [&](Index i) { parts[i] = body(count * i / pieces, count * (i + 1) / pieces); });
+  std::array<double, N> total{};
+  for (Index i = 0; i < pieces; ++i) {
+    for (int k = 0; k < N; ++k) {
+      total[k] += parts[i][k];
+    }
+  }
+  return total;
+}
+
+}  // namespace detail
+}  // namespace latmg

@@ -1,0 +1,8 @@
+/// \file
+/// The cycle skeleton, its schedules, and the solvers built on it.
+#pragma once
+
+#include "latmg/cycle/multigrid.hpp"
+#include "latmg/cycle/policies.hpp"
+#include "latmg/cycle/schedules.hpp"
+#include "latmg/cycle/skeleton.hpp"

@@ -1,0 +1,52 @@
+/// \file
+/// The shapes of a cycle. The template arguments are the default numbers of sweeps before and
+/// after the coarse correction; the members can be changed at run time.
+#pragma once
+
+#include "latmg/core/error.hpp"
+
+namespace latmg::cycle {
+
+/// Visits each coarse level `cycle_index` (γ) times for each visit to the level above.
+template <int CycleIndex, int Pre = 1, int Post = 1>
+struct Gamma {
+  int pre_sweeps = Pre;
+  int post_sweeps = Post;
+  int cycle_index = CycleIndex;
+
+  template <class Coarse, class Visitor>
+  void recurse(Coarse& /*coarse*/, const Visitor& visit) const {
+    detail::require(cycle_index >= 1, "the cycle index must be at least 1, not ", cycle_index);
+    for (int i = 0; i < cycle_index; ++i) {
+      visit(*this);
+    }
+  }
+};
+
+/// γ = 1.
+template <int Pre = 1, int Post = 1>
+using V = Gamma<1, Pre, Post>;
+
+/// γ = 2.
+template <int Pre = 1, int Post = 1>
+using W = Gamma<2, Pre, Post>;
+
+/// Solves each coarse problem by minimising its residual over up to `max_steps` cycles, stopping
+/// once it has fallen by the factor `tolerance`. The cycle is then not a linear map, so it needs a
+/// flexible outer method such as krylov::gcr.
+template <int Pre = 1, int Post = 1>
+struct K {
+  int pre_sweeps = Pre;
+  int post_sweeps = Post;
+  int max_steps = 2;
+  double tolerance = 0.25;
+
+  template <class Coarse, class Visitor>
+  requires requires(Coarse& coarse, void (*step)()) { coarse.accelerate(1, 0.5, step); }
+  void recurse(Coarse& coarse, const Visitor& visit) const {
+    detail::require(max_steps >= 1, "a K cycle needs at least one step, not ", max_steps);
+    coarse.accelerate(max_steps, tolerance, [&] { visit(*this); });
+  }
+};
+
+}  // namespace latmg::cycle

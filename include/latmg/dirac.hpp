@@ -1,0 +1,11 @@
+/// \file
+/// Dirac operators and their solvers.
+#pragma once
+
+#include "latmg/dirac/even_odd.hpp"
+#include "latmg/dirac/kaczmarz.hpp"
+#include "latmg/dirac/multigrid.hpp"
+#include "latmg/dirac/plan.hpp"
+#include "latmg/dirac/propagator.hpp"
+#include "latmg/dirac/staggered.hpp"
+#include "latmg/dirac/system.hpp"

@@ -1,0 +1,81 @@
+/// \file
+/// The pion correlator from a point source.
+#pragma once
+
+#include <algorithm>
+#include <functional>
+#include <span>
+#include <vector>
+
+#include "latmg/dirac/system.hpp"
+#include "latmg/grid/field.hpp"
+
+namespace latmg::dirac {
+
+/// A field that is 1 in one component at one site of the whole lattice, and 0 elsewhere.
+template <DiracOperator Op>
+typename Op::Vector point_source(const Op& op, int component = 0, Coord<Op::dimensions> x = {}) {
+  detail::require(component >= 0 && component < Op::components, "there is no component ", component,
+                  ": a site has ", Op::components);
+  bool local = true;
+  for (int mu = 0; mu < Op::dimensions; ++mu) {
+    detail::require(x[mu] >= 0 && x[mu] < op.lattice().extent(mu), "the source lies outside the ",
+                    op.lattice(), " lattice");
+    x[mu] -= op.lattice().origin()[mu];
+    local = local && x[mu] >= 0 && x[mu] < op.lattice().local_extents()[mu];
+  }
+  typename Op::Vector source = op.make_vector();
+  if (local) {
+    source(x, component) = 1;
+  }
+  return source;
+}
+
+/// Σ |ψ|² over the sites and components of each time slice.
+template <LatticeField F>
+std::vector<double> time_slice_norms(const F& psi) {
+  const auto& lattice = psi.lattice();
+  std::vector<double> sums(lattice.extents().back());
+  const Index times = lattice.local_extents().back();
+  for (Index i = 0; i < psi.size(); ++i) {
+    sums[lattice.origin().back() + i / psi.components() % times] += detail::squared(psi[i]);
+  }
+  lattice.communicator().sum(std::span<double>(sums));
+  return sums;
+}
+
+/// A correlator and how its solves went.
+struct [[nodiscard]] Correlator {
+  /// C(t) for each time slice.
+  std::vector<double> values;
+  /// The first failure if any, the most iterations, the largest residual and the total time.
+  Report report;
+};
+
+/// C(t) = Σ |D⁻¹(x, 0)|² over the sites x at time t and all components at both ends. It takes one
+/// solve for each component of a site; `keep`, if given, sees each solution.
+template <DiracSolver S>
+Correlator pion_correlator(
+    S& solver, const SolveOptions& options = {},
+    const std::function<void(int, In<typename S::Operator>)>& keep = nullptr) {
+  Correlator result{std::vector<double>(solver.op().lattice().extents().back()), {}};
+  Report& total = result.report;
+  for (int component = 0; component < S::Operator::components; ++component) {
+    auto psi = solver.op().make_vector();
+    const Report report = solver.solve(psi, point_source(solver.op(), component), options);
+    const std::vector<double> slices = time_slice_norms(psi);
+    std::transform(slices.begin(), slices.end(), result.values.begin(), result.values.begin(),
+                   std::plus<>());
+    total.status = component == 0 || total.converged() ? report.status : total.status;
+    total.history = report.iterations >= total.iterations ? report.history : total.history;
+    total.iterations = std::max(total.iterations, report.iterations);
+    total.residual = report.residual <= total.residual ? total.residual : report.residual;
+    total.seconds += report.seconds;
+    if (keep) {
+      keep(component, psi);
+    }
+  }
+  return result;
+}
+
+}  // namespace latmg::dirac

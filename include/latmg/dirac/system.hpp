@@ -1,0 +1,75 @@
+/// \file
+/// What all Dirac solvers share: they check the user's fields, and work on split copies.
+#pragma once
+
+#include <concepts>
+#include <type_traits>
+#include <utility>
+
+#include "latmg/core/detail/monitor.hpp"
+
+namespace latmg {
+namespace dirac {
+
+/// One of the library's Dirac operators.
+template <class Op>
+concept DiracOperator = LinearOperator<Op> && requires(const Op& op) {
+  kernel_of(op);
+};
+
+/// Anything that solves a Dirac equation: `op()` and `solve(psi, source, options)`.
+template <class S>
+concept DiracSolver = requires(S& solver, Out<typename S::Operator> psi,
+                               In<typename S::Operator> source) {
+  { solver.op() } -> std::same_as<const typename S::Operator&>;
+  { solver.solve(psi, source, SolveOptions{}) } -> std::same_as<Report>;
+};
+
+}  // namespace dirac
+
+namespace detail {
+
+template <dirac::DiracOperator Op, RealScalar Real = double>
+using KernelOf = decltype(kernel_of(std::declval<const Op&>()).template converted<Real>());
+
+template <dirac::DiracOperator Op>
+class DiracSystem {
+  using Split = typename KernelOf<Op>::Vector;
+
+ public:
+  using Operator = Op;
+
+  [[nodiscard]] const Op& op() const { return op_; }
+
+ protected:
+  explicit DiracSystem(Op op)
+      : op_(std::move(op)), x_(kernel().make_vector()), b_(kernel().make_vector()) {}
+
+  [[nodiscard]] const KernelOf<Op>& kernel() const { return kernel_of(op_); }
+
+  /// Calls work(x, b) on split copies of the fields, and copies x back.
+  template <std::invocable<Split&, const Split&> Work>
+  void on_copies(Out<Op> psi, In<Op> source, const Work& work) {
+    x_.import_from(psi);
+    b_.import_from(source);
+    work(x_, b_);
+    x_.export_to(psi);
+  }
+
+  /// Runs iterate(x, b, monitor) as a whole solve.
+  template <std::invocable<Split&, const Split&, Monitor&> Iterate>
+  Report run(Out<Op> psi, In<Op> source, Monitor monitor, const Iterate& iterate) {
+    if (monitor.start(op_, psi, source)) {
+      on_copies(psi, source, [&](Split& x, const Split& b) { iterate(x, b, monitor); });
+    }
+    return monitor.finish();
+  }
+
+ private:
+  Op op_;
+  Split x_;
+  Split b_;
+};
+
+}  // namespace detail
+}  // namespace latmg

@@ -1,0 +1,163 @@
+/// \file
+/// Gauge links.
+#pragma once
+
+#include <algorithm>
+#include <complex>
+
+#include "latmg/gauge/group.hpp"
+#include "latmg/grid/halo.hpp"
+
+namespace latmg {
+namespace detail {
+
+template <int N>
+ColourMatrix<N> matrix_at(const std::complex<double>* entries) {
+  ColourMatrix<N> matrix;
+  std::copy_n(entries, N * N, matrix.entries.begin());
+  return matrix;
+}
+
+/// Group elements, `Count` to a site, that start at the identity.
+template <GaugeGroup G, int D, Communicator Comm, int Count>
+class MatrixField {
+ protected:
+  static constexpr int entries = G::colours * G::colours;
+
+ public:
+  using Group = G;
+  using Matrix = typename G::Matrix;
+  static constexpr int dimensions = D;
+
+  [[nodiscard]] const Lattice<D, Comm>& lattice() const { return values_.lattice(); }
+
+  /// The matrices of a site one after another, each row by row.
+  [[nodiscard]] FieldView<std::complex<double>, D, Comm> view() { return values_; }
+  [[nodiscard]] FieldView<const std::complex<double>, D, Comm> view() const { return values_; }
+
+ protected:
+  explicit MatrixField(const Lattice<D, Comm>& lattice) : values_(lattice, Count * entries) {
+    parallel_for(lattice.local_volume() * Count, values_.size(),
+                 [&](Index i) { put(i, Matrix::identity()); });
+  }
+
+  [[nodiscard]] Matrix get(Index i) const { return matrix_at<G::colours>(&values_[i * entries]); }
+  void put(Index i, const Matrix& u) {
+    std::copy_n(u.entries.begin(), entries, &values_[i * entries]);
+  }
+
+ private:
+  Field<std::complex<double>, D, Comm> values_;
+};
+
+}  // namespace detail
+
+/// The links U_μ(x), from x to x + μ, in double precision. They transform as g(x) U_μ(x) g(x+μ)†.
+template <GaugeGroup G, int D, Communicator Comm = Serial>
+class GaugeField : public detail::MatrixField<G, D, Comm, D> {
+  using Base = detail::MatrixField<G, D, Comm, D>;
+
+ public:
+  /// All links are the identity.
+  explicit GaugeField(const Lattice<D, Comm>& lattice) : Base(lattice) {}
+
+  /// Copies a user's links, laid out as in `view()`.
+  explicit GaugeField(FieldView<const std::complex<double>, D, Comm> links)
+      : Base(links.lattice()) {
+    detail::require_shape(links, this->lattice(), D * Base::entries, "the array of links");
+    latmg::assign(this->view(), links);
+  }
+
+  [[nodiscard]] typename G::Matrix link(Index site, int mu) const {
+    return this->get(site * D + mu);
+  }
+  void set_link(Index site, int mu, const typename G::Matrix& u) { this->put(site * D + mu, u); }
+};
+
+/// A group element g(x) on each site.
+template <GaugeGroup G, int D, Communicator Comm = Serial>
+class GaugeTransformation : public detail::MatrixField<G, D, Comm, 1> {
+ public:
+  /// The identity.
+  explicit GaugeTransformation(const Lattice<D, Comm>& lattice)
+      : detail::MatrixField<G, D, Comm, 1>(lattice) {}
+
+  [[nodiscard]] typename G::Matrix at(Index site) const { return this->get(site); }
+  void set(Index site, const typename G::Matrix& g) { this->put(site, g); }
+};
+
+namespace detail {
+
+/// Reads the matrices of a GaugeField or GaugeTransformation up to one step outside the box.
+template <class F>
+class MatrixHalo {
+  static constexpr int N = F::Group::colours;
+
+ public:
+  explicit MatrixHalo(const F& field) : halo_(field.view()) {}
+
+  void exchange() { halo_.exchange(); }
+
+  ColourMatrix<N> operator()(const Coord<F::dimensions>& x, int mu = 0) const {
+    return matrix_at<N>(&halo_(x, mu * N * N));
+  }
+
+ private:
+  decltype(Halo(std::declval<const F&>().view())) halo_;
+};
+
+}  // namespace detail
+
+namespace gauge {
+
+/// Checks that every link is finite and within `tolerance` of the group, in the Frobenius norm.
+/// The default admits links that were stored in single precision.
+/// \throws InvalidArgument naming the first link that is not.
+template <GaugeGroup G, int D, Communicator Comm>
+void check_links(const GaugeField<G, D, Comm>& links, double tolerance = 1e-4) {
+  const auto is_bad = [&](Index site, int mu) {
+    const typename G::Matrix u = links.link(site, mu);
+    return !((u - G::reunitarised(u)).squared_norm() <= tolerance * tolerance);
+  };
+  const double count = sum_over_sites(links.lattice(), [&](Index site, const Coord<D>&) {
+    double bad = 0;
+    for (int mu = 0; mu < D; ++mu) {
+      bad += is_bad(site, mu) ? 1 : 0;
+    }
+    return bad;
+  });
+  for (Index i = 0; count > 0 && i < links.lattice().local_volume() * D; ++i) {
+    const auto mu = static_cast<int>(i % D);
+    detail::require(!is_bad(i / D, mu), "the link in direction ", mu, " of site ",
+                    links.lattice().global_index(links.lattice().coord(i / D)),
+                    std::isfinite(links.link(i / D, mu).squared_norm())
+                        ? " is not unitary, or not in " + G::name()
+                        : " holds a NaN or an infinity",
+                    " (", count, " bad links in all)");
+  }
+  detail::require(count == 0, count, " links on other ranks are not in ", G::name());
+}
+
+/// The field repeated `copies` times along each axis.
+template <GaugeGroup G, int D>
+GaugeField<G, D> tile(const GaugeField<G, D>& links, int copies) {
+  detail::require(copies >= 1 && copies <= 1 << 20,
+                  "a field can be tiled from 1 to 2^20 times, not ", copies);
+  Coord<D> extents = links.lattice().extents();
+  for (Index& n : extents) {
+    n *= copies;
+  }
+  GaugeField<G, D> tiled{Lattice<D>(extents)};
+  for_each_site(tiled.lattice(), [&](Index site, Coord<D> x) {
+    for (int mu = 0; mu < D; ++mu) {
+      x[mu] %= links.lattice().extent(mu);
+    }
+    for (int mu = 0; mu < D; ++mu) {
+      tiled.set_link(site, mu, links.link(links.lattice().index(x), mu));
+    }
+  });
+  return tiled;
+}
+
+}  // namespace gauge
+}  // namespace latmg

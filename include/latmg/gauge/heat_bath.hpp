@@ -1,0 +1,135 @@
+/// \file
+/// Quenched gauge fields with the Wilson action β Σ (1 − Re tr U_P / N), Brandt (4.4).
+#pragma once
+
+#include <cmath>
+#include <cstdint>
+#include <functional>
+#include <optional>
+
+#include "latmg/gauge/flux.hpp"
+
+namespace latmg {
+namespace detail {
+
+/// Colours the sites so that neighbours differ: two colours if all sides are even, else three.
+template <int D, Communicator Comm>
+class SiteColouring {
+ public:
+  explicit SiteColouring(const Lattice<D, Comm>& lattice) : lattice_(lattice) {
+    for (const Index n : lattice.extents()) {
+      require(n >= 2, "local updates need every side to be at least 2, but the lattice is ",
+              lattice);
+      colours_ = n % 2 == 0 ? colours_ : 3;
+    }
+  }
+
+  [[nodiscard]] int colours() const { return colours_; }
+
+  [[nodiscard]] int operator()(const Coord<D>& x) const {
+    if (colours_ == 2) {
+      return lattice_.parity(x);
+    }
+    Index sum = 0;
+    for (int axis = 0; axis < D; ++axis) {
+      const Index place = x[axis] + lattice_.origin()[axis];
+      sum += place % 2 == 0 && place == lattice_.extent(axis) - 1 ? 2 : place % 2;
+    }
+    return static_cast<int>(sum % 3);
+  }
+
+ private:
+  Lattice<D, Comm> lattice_;
+  int colours_ = 2;
+};
+
+inline void require_coupling(double beta) {
+  require(beta >= 0 && beta <= 1e6, "beta must be from 0 to 1e6, not ", beta);
+}
+
+}  // namespace detail
+
+namespace gauge {
+
+/// A Markov chain for the Wilson action. The chain is the same on any number of threads.
+struct HeatBath {
+  double beta = 6;
+  std::uint64_t seed = 1;
+  /// In two dimensions, end each U(1) sweep with a heat bath over the uniform part of the flux,
+  /// which decorrelates the topological charge at any β.
+  bool resample_charge = true;
+  /// Sweeps made so far. With the seed, it keys the random numbers.
+  std::uint64_t sweeps_done = 0;
+
+  /// Draws every link anew from its conditional distribution.
+  template <int D, Communicator Comm>
+  requires(D >= 2) void sweep(GaugeField<U1, D, Comm>& links) {
+    detail::require_coupling(beta);
+    const Lattice<D, Comm>& lattice = links.lattice();
+    const detail::SiteColouring colouring(lattice);
+    detail::MatrixHalo u(links);
+    for (int mu = 0; mu < D; ++mu) {
+      const std::uint64_t step =
+          detail::step_for(detail::Purpose::gauge_sweep, sweeps_done * D + mu);
+      for (int colour = 0; colour < colouring.colours(); ++colour) {
+        for_each_site(lattice, [&](Index site, const Coord<D>& x) {
+          if (colouring(x) == colour) {
+            Random random(seed, lattice.global_index(x), step);
+            const std::complex<double> staples = detail::staples_at(u, x, mu).trace();
+            links.set_link(
+                site, mu,
+                U1::from_phase(random.von_mises(beta * std::abs(staples)) - std::arg(staples)));
+          }
+        });
+        u.exchange();
+      }
+    }
+    if constexpr (D == 2) {
+      if (resample_charge) {
+        detail::resample_flux(
+            links, beta,
+            Random(seed, 0, detail::step_for(detail::Purpose::gauge_charge, sweeps_done)));
+      }
+    }
+    ++sweeps_done;
+  }
+};
+
+/// What `generate` makes.
+struct GenerateOptions {
+  double beta = 6;
+  std::uint64_t seed = 1;
+  /// Heat-bath sweeps. The default is 100, or none for U(1) in two dimensions.
+  std::optional<int> sweeps = std::nullopt;
+  /// Called after each sweep with the number done.
+  std::function<void(int)> progress = nullptr;
+};
+
+/// A quenched field. U(1) in two dimensions starts from an exact draw, topological charge and all,
+/// and needs no sweeps. Other fields start from unit links.
+template <GaugeGroup G, int D>
+requires(D >= 2) GaugeField<G, D> generate(const Lattice<D>& lattice,
+                                           const GenerateOptions& options = {}) {
+  constexpr bool exact = std::same_as<G, U1> && D == 2;
+  const int sweeps = options.sweeps.value_or(exact ? 0 : 100);
+  detail::require_coupling(options.beta);
+  detail::require(sweeps >= 0, "the number of sweeps must not be negative, not ", sweeps);
+  GaugeField<G, D> links = [&] {
+    if constexpr (exact) {
+      return detail::draw_exactly(lattice, options.beta, options.seed);
+    } else {
+      return GaugeField<G, D>(lattice);
+    }
+  }();
+  HeatBath bath{.beta = options.beta, .seed = options.seed};
+  for (int done = 1; done <= sweeps; ++done) {
+    bath.sweep(links);
+    if (options.progress) {
+      options.progress(done);
+    }
+  }
+  return links;
+}
+
+}  // namespace gauge
+}  // namespace latmg

@@ -1,0 +1,10 @@
+/// \file
+/// Lattices, meshes, fields, halos and communicators.
+#pragma once
+
+#include "latmg/grid/communicator.hpp"
+#include "latmg/grid/field.hpp"
+#include "latmg/grid/halo.hpp"
+#include "latmg/grid/lattice.hpp"
+#include "latmg/grid/loops.hpp"
+#include "latmg/grid/mesh.hpp"

@@ -1,0 +1,44 @@
+/// \file
+/// How the parts of a lattice talk to each other.
+#pragma once
+
+#include <algorithm>
+#include <concepts>
+#include <cstddef>
+#include <span>
+
+namespace latmg {
+
+/// A periodic Cartesian grid of ranks, each holding a box of the lattice. Copies refer to the
+/// same grid, and all its ranks make the same calls in the same order.
+///
+/// - `distributed`: false promises a single rank, and removes halo buffers at compile time.
+/// - `ranks(axis)`, `coordinate(axis)`: the shape of the grid and this rank's place in it.
+/// - `sum(values)`: replaces each value by its sum over all ranks.
+/// - `shift(axis, step, send, receive)`: sends to the rank `step` (±1) further along the axis,
+///   and receives as many bytes from the opposite one.
+template <class C>
+concept Communicator = std::copyable<C> &&
+    requires(const C& c, int axis, std::span<double> values, std::span<const std::byte> send,
+             std::span<std::byte> receive) {
+  { C::distributed } -> std::convertible_to<bool>;
+  { c.ranks(axis) } -> std::same_as<int>;
+  { c.coordinate(axis) } -> std::same_as<int>;
+  c.sum(values);
+  c.shift(axis, 1, send, receive);
+};
+
+/// The communicator of a lattice that one process holds whole.
+struct Serial {
+  static constexpr bool distributed = false;
+
+  static int ranks(int /*axis*/) { return 1; }
+  static int coordinate(int /*axis*/) { return 0; }
+  static void sum(std::span<double> /*values*/) {}
+  static void shift(int /*axis*/, int /*step*/, std::span<const std::byte> send,
+                    std::span<std::byte> receive) {
+    std::copy(send.begin(), send.end(), receive.begin());
+  }
+};
+
+}  // namespace latmg

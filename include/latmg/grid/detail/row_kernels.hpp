@@ -1,0 +1,75 @@
+/// \file
+/// The interface through which the cycle fuses the passes of a scalar stencil operator.
+#pragma once
+
+#include <concepts>
+
+#include "latmg/core/detail/buffer.hpp"
+#include "latmg/core/detail/runs.hpp"
+#include "latmg/core/detail/wavefront.hpp"
+#include "latmg/core/operator.hpp"
+#include "latmg/grid/loops.hpp"
+
+namespace latmg::detail {
+
+/// An operator on real one-component fields that works a row at a time. `row_kernels(a)` has:
+///
+/// - `exchange(x)`, to fill the halo of x;
+/// - `residual(out, x, b, row)`, which writes one row of b − Ax to `out`;
+/// - `relax(x, b, row, colour, omega)`, which relaxes the row's sites of one of `colours()`;
+/// - `relax_in_order(x, b, row, omega, forward)`, which relaxes them all, one after another.
+template <class A>
+concept HasRowKernels = LinearOperator<A> && requires(const A& a) {
+  row_kernels(a);
+};
+
+/// Stands for a stage that is left out.
+struct NoStage {
+  void operator()(Index /*slab*/) const {}
+};
+
+/// Runs before(slab), then middle(stage, slab) for some stages, then after(slab), all in one trip
+/// through memory. `x` is the field whose neighbours the stages read.
+template <HasRowKernels A, class Before, class Middle, class After>
+void fused_pass(const A& a, In<A> x, const Before& before, int stages, const Middle& middle,
+                const After& after) {
+  // `after` is never the wavefront's first stage, which lets it add to shared coarse slabs.
+  const int lead = std::same_as<Before, NoStage> && stages > 0 ? 0 : 1;
+  const int count = lead + stages + (std::same_as<After, NoStage> ? 0 : 1);
+  const auto body = [&](int stage, Index slab) {
+    if (stage < lead) {
+      before(slab);
+    } else if (stage < lead + stages) {
+      middle(stage - lead, slab);
+    } else {
+      after(slab);
+    }
+  };
+  const Index slabs = slab_count(x.lattice());
+  if constexpr (std::remove_cvref_t<decltype(x.communicator())>::distributed) {
+    for (int stage = 0; stage < count; ++stage) {
+      row_kernels(a).exchange(x.data());
+      for (Index slab = 0; slab < slabs; ++slab) {
+        body(stage, slab);
+      }
+    }
+  } else {
+    wavefront(slabs, x.size(), count, body);
+  }
+}
+
+/// Cells that a row buffer has beyond each end, for its user to fill.
+inline constexpr Index row_margin = 16;
+
+/// Calls take(row, values) with each row of b − Ax in a slab. The values may be overwritten.
+template <HasRowKernels A, class Take>
+void for_each_residual_row(const A& a, In<A> x, In<A> b, Index slab, const Take& take) {
+  using Real = ScalarOf<typename A::Vector>;
+  Real* values = scratch<Real, NoStage>(row_length(x.lattice()) + 2 * row_margin) + row_margin;
+  for_each_row(x.lattice(), slab, [&](const auto& row) {
+    row_kernels(a).residual(values, x.data(), b.data(), row);
+    take(row, values);
+  });
+}
+
+}  // namespace latmg::detail

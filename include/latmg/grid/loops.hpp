@@ -1,0 +1,111 @@
+/// \file
+/// Loops over the sites, rows and slabs of a lattice. A row runs along the last axis. A slab is
+/// all the rows that share their first coordinate; a one-dimensional lattice is a single slab.
+#pragma once
+
+#include <array>
+#include <concepts>
+#include <span>
+
+#include "latmg/core/threads.hpp"
+#include "latmg/grid/lattice.hpp"
+
+namespace latmg {
+namespace detail {
+
+template <int D>
+struct Row {
+  Index index;
+  Coord<D> start;  ///< Its first site.
+};
+
+template <int D, class Comm>
+Index row_length(const Lattice<D, Comm>& lattice) {
+  return lattice.local_extents()[D - 1];
+}
+
+template <int D, class Comm>
+Index row_count(const Lattice<D, Comm>& lattice) {
+  return lattice.local_volume() / row_length(lattice);
+}
+
+template <int D, class Comm>
+Index slab_count(const Lattice<D, Comm>& lattice) {
+  return D == 1 ? 1 : lattice.local_extents()[0];
+}
+
+/// Steps x to the next point of a box, changing only the axes in [first, last). Returns false,
+/// with those coordinates back at zero, after the last point.
+template <std::size_t D>
+bool next_point(std::array<Index, D>& x, const std::array<Index, D>& extents, int first = 0,
+                int last = D) {
+  for (int axis = last - 1; axis >= first; --axis) {
+    if (++x[axis] < extents[axis]) {
+      return true;
+    }
+    x[axis] = 0;
+  }
+  return false;
+}
+
+template <int D, class Comm, std::invocable<const Row<D>&> Body>
+[[gnu::always_inline]] inline void for_each_row(const Lattice<D, Comm>& lattice, Index slab,
+                                                const Body& body) {
+  Row<D> row{slab, {slab}};
+  for (int axis = 1; axis < D - 1; ++axis) {
+    row.index *= lattice.local_extents()[axis];
+  }
+  do {
+    body(row);
+    ++row.index;
+  } while (next_point(row.start, lattice.local_extents(), 1, D - 1));
+}
+
+template <int D, class Comm, class Body>
+void for_sites_between(const Lattice<D, Comm>& lattice, Index begin, Index end, const Body& body) {
+  Coord<D> x = lattice.coord(begin);
+  for (Index site = begin; site < end; ++site) {
+    body(site, std::as_const(x));
+    next_point(x, lattice.local_extents());
+  }
+}
+
+/// A guess at the cost of a site loop's body, in the units of `threads_for`.
+inline constexpr Index site_work = 8;
+
+}  // namespace detail
+
+/// Calls body(site, x) for every site of this rank, on several threads at once. The body must not
+/// throw.
+template <int D, class Comm, std::invocable<Index, const Coord<D>&> Body>
+void for_each_site(const Lattice<D, Comm>& lattice, const Body& body) {
+  constexpr Index piece = 256;
+  const Index volume = lattice.local_volume();
+  detail::parallel_for((volume + piece - 1) / piece, volume * detail::site_work, [&](Index i) {
+    detail::for_sites_between(lattice, i * piece, std::min(volume, (i + 1) * piece), body);
+  });
+}
+
+/// The sum of term(site, x), a real or complex number, over the whole lattice. It is the same on
+/// any number of threads.
+template <int D, class Comm, std::invocable<Index, const Coord<D>&> Term>
+auto sum_over_sites(const Lattice<D, Comm>& lattice, const Term& term)
+    -> detail::Wide<std::invoke_result_t<Term, Index, const Coord<D>&>> {
+  using Sum = detail::Wide<std::invoke_result_t<Term, Index, const Coord<D>&>>;
+  const Index volume = lattice.local_volume();
+  std::array<double, 2> parts =
+      detail::parallel_sum<2>(volume, volume * detail::site_work, [&](Index begin, Index end) {
+        Sum sum{};
+        detail::for_sites_between(lattice, begin, end,
+                                  [&](Index site, const Coord<D>& x) { sum += term(site, x); });
+        return std::array{std::real(sum), std::imag(sum)};
+      });
+  lattice.communicator().sum(std::span<double>(parts));
+  if constexpr (ComplexScalar<Sum>) {
+    return {parts[0], parts[1]};
+  } else {
+    return parts[0];
+  }
+}
+
+}  // namespace latmg

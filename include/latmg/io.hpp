@@ -1,0 +1,8 @@
+/// \file
+/// File formats.
+#pragma once
+
+#include "latmg/io/field.hpp"
+#include "latmg/io/gauge.hpp"
+#include "latmg/io/gauge_info.hpp"
+#include "latmg/io/text.hpp"

@@ -1,0 +1,191 @@
+/// \file
+/// The NumPy array format. Arrays are streamed to and from any strided layout.
+#pragma once
+
+#include <algorithm>
+#include <complex>
+#include <cstdint>
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "latmg/io/text.hpp"
+
+namespace latmg::detail {
+
+inline constexpr std::string_view npy_magic = "\x93NUMPY";
+
+/// The strides of a C-ordered array.
+inline std::vector<Index> dense_strides(std::span<const Index> shape, Index innermost = 1) {
+  std::vector<Index> strides(shape.size());
+  for (std::size_t k = shape.size(); k-- > 0; innermost *= shape[k]) {
+    strides[k] = innermost;
+  }
+  return strides;
+}
+
+/// Walks an array with its last axis fastest, and gives each element's place under some strides.
+class StridedWalk {
+ public:
+  StridedWalk(std::vector<Index> shape, std::vector<Index> strides)
+      : shape_(std::move(shape)), strides_(std::move(strides)), index_(shape_.size()) {}
+
+  /// Returns the current place and moves on.
+  Index next() {
+    const Index current = place_;
+    for (std::size_t k = shape_.size(); k-- > 0;) {
+      place_ += strides_[k];
+      if (++index_[k] < shape_[k]) {
+        break;
+      }
+      place_ -= strides_[k] * std::exchange(index_[k], 0);
+    }
+    return current;
+  }
+
+ private:
+  std::vector<Index> shape_;
+  std::vector<Index> strides_;
+  std::vector<Index> index_;
+  Index place_ = 0;
+};
+
+class NpyReader {
+ public:
+  /// Reads the header, and checks that the file is as long as it says.
+  explicit NpyReader(InputFile& file) {
+    const std::string lead = file.peek(0, 12);
+    file.expect(lead.starts_with(npy_magic), "is not a NumPy .npy file");
+    file.expect(lead.size() == 12, "is truncated in its header");
+    file.expect(lead[6] >= 1 && lead[6] <= 3, "has .npy version ", int{lead[6]},
+                ", but only 1 to 3 are known");
+    const Index start = lead[6] == 1 ? 10 : 12;
+    const Index length = lead[6] == 1 ? decode<std::uint16_t>(&lead[8], std::endian::little)
+                                      : decode<std::uint32_t>(&lead[8], std::endian::little);
+    file.expect(length <= std::min<Index>(file.size() - start, 1 << 20),
+                "is truncated in its header");
+    const std::string header = file.peek(start, length);
+    data_ = start + length;
+
+    read_type(file, trimmed(value_of(file, header, "descr", ",}"), " '\""));
+    const std::string_view order = trimmed(value_of(file, header, "fortran_order", ",}"));
+    file.expect(order == "True" || order == "False", "has the fortran_order ", excerpt(order));
+    fortran_ = order == "True";
+    std::string shape(value_of(file, header, "shape", ")"));
+    std::replace_if(
+        shape.begin(), shape.end(), [](char c) { return c == '(' || c == ',' || c == 'L'; }, ' ');
+    for_each_token(shape, [&](std::string_view token, Index) {
+      shape_.push_back(parse_number<Index>(token).value_or(0));
+    });
+    count_ = checked_product(shape_).value_or(0);
+    file.expect(count_ > 0, "has an empty, oversized or unreadable shape");
+    file.expect(count_ * bytes_ <= file.size() - data_, "is truncated: shape ", format_size(shape_),
+                " needs ", count_ * bytes_, " bytes of data, but there are ", file.size() - data_);
+  }
+
+  [[nodiscard]] const std::vector<Index>& shape() const { return shape_; }
+  [[nodiscard]] bool is_complex() const { return kind_ == 'c'; }
+  [[nodiscard]] bool is_floating() const { return kind_ == 'c' || kind_ == 'f'; }
+  [[nodiscard]] bool is_single() const { return is_floating() && bytes_ == (is_complex() ? 8 : 4); }
+
+  /// Calls put(place, value) for every element, where place = Σ index·stride.
+  template <std::invocable<Index, std::complex<double>> Put>
+  void read(InputFile& file, std::vector<Index> strides, const Put& put) const {
+    std::vector<Index> shape = shape_;
+    if (fortran_) {
+      std::reverse(shape.begin(), shape.end());
+      std::reverse(strides.begin(), strides.end());
+    }
+    StridedWalk walk(std::move(shape), std::move(strides));
+    const Index batch = std::min<Index>(count_, 1 << 16);
+    std::vector<char> bytes(batch * bytes_);
+    for (Index done = 0; done < count_; done += batch) {
+      const Index count = std::min(batch, count_ - done);
+      file.read(data_ + done * bytes_, bytes.data(), count * bytes_);
+      for (Index i = 0; i < count; ++i) {
+        const char* element = &bytes[i * bytes_];
+        put(walk.next(), {real_at(element), is_complex() ? real_at(element + bytes_ / 2) : 0});
+      }
+    }
+  }
+
+ private:
+  static std::string_view value_of(const InputFile& file, std::string_view header,
+                                   std::string_view key, std::string_view stop) {
+    const std::size_t colon = header.find(':', header.find(key));
+    file.expect(colon != std::string_view::npos, "has no '", key, "' in its .npy header");
+    return header.substr(colon + 1, header.find_first_of(stop, colon) - colon - 1);
+  }
+
+  void read_type(const InputFile& file, std::string_view type) {
+    constexpr std::array<std::string_view, 13> known{"f4", "f8", "c8", "c16", "b1", "i1", "i2",
+                                                     "i4", "i8", "u1", "u2",  "u4", "u8"};
+    order_ = type.starts_with('<')   ? std::endian::little
+             : type.starts_with('>') ? std::endian::big
+                                     : std::endian::native;
+    const std::string_view bare = trimmed(type, "<>=|");
+    file.expect(std::find(known.begin(), known.end(), bare) != known.end(), "has the data type ",
+                excerpt(type), "; save it as float32, float64, complex64 or complex128");
+    kind_ = bare[0];
+    bytes_ = parse_number<Index>(bare.substr(1)).value_or(1);
+  }
+
+  [[nodiscard]] double real_at(const char* bytes) const {
+    if (is_floating()) {
+      return is_single() ? decode<float>(bytes, order_) : decode<double>(bytes, order_);
+    }
+    std::uint64_t bits = 0;
+    for (Index k = 0; k < bytes_; ++k) {
+      bits |= std::uint64_t{static_cast<unsigned char>(
+                  bytes[order_ == std::endian::big ? k : bytes_ - 1 - k])}
+              << (56 - 8 * k);
+    }
+    const Index spare = 64 - 8 * bytes_;
+    return kind_ == 'i' ? static_cast<double>(static_cast<std::int64_t>(bits) >> spare)
+                        : static_cast<double>(bits >> spare);
+  }
+
+  std::vector<Index> shape_;
+  Index count_ = 0;
+  Index data_ = 0;
+  Index bytes_ = 0;
+  char kind_ = 'f';
+  bool fortran_ = false;
+  std::endian order_ = std::endian::native;
+};
+
+/// Writes a C-ordered, little-endian array of Stored whose elements lie at Σ index·stride in
+/// `data`.
+template <Scalar Stored, Scalar T>
+void write_npy(OutputFile& file, const T* data, const std::vector<Index>& shape,
+               std::vector<Index> strides) {
+  std::string header = concat("{'descr': '<", ComplexScalar<Stored> ? 'c' : 'f', sizeof(Stored),
+                              "', 'fortran_order': False, 'shape': (");
+  Index count = 1;
+  for (const Index n : shape) {
+    header.append(std::to_string(n)).append(", ");
+    count *= n;
+  }
+  header += "), }";
+  header.resize(round_up(std::ssize(header) + 11, 64) - 11, ' ');
+  header += '\n';
+  std::string bytes = concat(npy_magic, '\1', '\0', "..");
+  encode(&bytes[8], static_cast<std::uint16_t>(header.size()), std::endian::little);
+  file.write(bytes + header);
+
+  StridedWalk walk(shape, std::move(strides));
+  for (Index done = 0; done < count; done += 1 << 16) {
+    bytes.resize(std::min<Index>(count - done, 1 << 16) * sizeof(Stored));
+    for (std::size_t at = 0; at < bytes.size(); at += sizeof(Stored)) {
+      const auto value = static_cast<Stored>(data[walk.next()]);
+      encode(&bytes[at], std::real(value), std::endian::little);
+      if constexpr (ComplexScalar<Stored>) {
+        encode(&bytes[at + sizeof(Stored) / 2], value.imag(), std::endian::little);
+      }
+    }
+    file.write(bytes);
+  }
+}
+
+}  // namespace latmg::detail

@@ -1,0 +1,7 @@
+/// \file
+/// The Krylov solvers.
+#pragma once
+
+#include "latmg/krylov/bicgstab.hpp"
+#include "latmg/krylov/cg.hpp"
+#include "latmg/krylov/gcr.hpp"

@@ -1,0 +1,72 @@
+/// \file
+/// BiCGStab (van der Vorst, SIAM J. Sci. Stat. Comput. 13, 631).
+#pragma once
+
+#include <array>
+#include <cmath>
+
+#include "latmg/core/detail/monitor.hpp"
+
+namespace latmg::krylov {
+
+/// Solves A x = b for general A, from the guess in x, in at most 100,000 iterations by default. An
+/// iteration applies the operator and the (right) preconditioner twice. After a breakdown it
+/// restarts from the true residual.
+/// \throws InvalidArgument if x or b does not fit the operator or is not finite.
+template <LinearOperator A, Preconditioner<A> M = Identity>
+Report bicgstab(const A& a, Out<A> x, In<A> b, const SolveOptions& options = {},
+                M&& preconditioner = {}) {
+  using V = typename A::Vector;
+  using detail::const_data;
+  detail::Monitor monitor(options, 100'000);
+  if (!monitor.start(a, x, b)) {
+    return monitor.finish();
+  }
+  V r = a.make_vector();
+  V shadow = r;
+  V p = r;
+  V v = r;
+  V t = r;
+  V z = r;
+  // Sets image = A M⁻¹ direction, and returns M⁻¹ direction.
+  const auto multiply = [&](V& image, const V& direction) -> const V& {
+    if constexpr (std::same_as<std::remove_cvref_t<M>, Identity>) {
+      a.apply(image, direction);
+      return direction;
+    } else {
+      preconditioner.precondition(z, direction);
+      a.apply(image, z);
+      return z;
+    }
+  };
+  for (latmg::residual(a, r, x, b); monitor.check(latmg::norm(r)); latmg::residual(a, r, x, b)) {
+    latmg::assign(shadow, r);
+    latmg::assign(p, r);
+    auto rho = latmg::dot(shadow, r);
+    for (;;) {
+      const V& first = multiply(v, p);
+      const auto alpha = rho / latmg::dot(shadow, v);
+      if (!std::isfinite(std::abs(alpha))) {
+        break;
+      }
+      latmg::axpy(x, alpha, first);
+      latmg::axpy(r, -alpha, v);
+      const V& second = multiply(t, r);
+      const auto along = detail::dots(std::array{const_data(r), const_data(t)}, t);
+      const auto omega = std::real(along[1]) > 0 ? detail::conjugate(along[0]) / along[1] : 0.0;
+      latmg::axpy(x, omega, second);
+      latmg::axpy(r, -omega, t);
+      const auto sums = detail::dots(std::array{const_data(r), const_data(shadow)}, r);
+      const auto beta = sums[1] / rho * alpha / omega;
+      if (!monitor.step(std::sqrt(std::real(sums[0]))) || !std::isnormal(std::abs(beta))) {
+        break;
+      }
+      rho = sums[1];
+      detail::combine<true>(p, beta, std::array<detail::WideOf<V>, 2>{1.0, -beta * omega},
+                            std::array{const_data(r), const_data(v)});
+    }
+  }
+  return monitor.finish();
+}
+
+}  // namespace latmg::krylov

@@ -1,0 +1,14 @@
+/// \file
+/// All of latmg.
+#pragma once
+
+#include "latmg/core.hpp"
+#include "latmg/cycle.hpp"
+#include "latmg/dirac.hpp"
+#include "latmg/gauge.hpp"
+#include "latmg/grid.hpp"
+#include "latmg/io.hpp"
+#include "latmg/krylov.hpp"
+#include "latmg/pde.hpp"
+#include "latmg/relax.hpp"
+#include "latmg/transfer.hpp"

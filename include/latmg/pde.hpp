@@ -1,0 +1,5 @@
+/// \file
+/// Partial differential equations.
+#pragma once
+
+#include "latmg/pde/poisson.hpp"

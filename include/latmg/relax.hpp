@@ -1,0 +1,9 @@
+/// \file
+/// The relaxation policies.
+#pragma once
+
+#include "latmg/relax/gauss_seidel.hpp"
+#include "latmg/relax/kaczmarz.hpp"
+#include "latmg/relax/minimal_residual.hpp"
+#include "latmg/relax/normal_chebyshev.hpp"
+#include "latmg/relax/red_black.hpp"

@@ -1,0 +1,99 @@
+/// \file
+/// Kaczmarz relaxation (Brandt §3.4).
+#pragma once
+
+#include <algorithm>
+#include <utility>
+#include <vector>
+
+#include "latmg/grid/field.hpp"
+#include "latmg/relax/detail/point.hpp"
+
+namespace latmg {
+namespace detail {
+
+/// An operator with its own sweep, over sets of mutually orthogonal rows.
+template <class A>
+concept HasKaczmarzKernel = LinearOperator<A> && requires(const A& a, Out<A> x, In<A> b) {
+  a.kaczmarz(x, b, x, 1, 1.0);
+};
+
+template <HasKaczmarzKernel A>
+struct KernelKaczmarz {
+  double omega;
+  typename A::Vector work;
+
+  void relax(const A& a, Out<A> x, In<A> b, int sweeps) { a.kaczmarz(x, b, work, sweeps, omega); }
+};
+
+template <RowOperator A>
+class RowKaczmarz {
+  using T = ScalarOf<typename A::Vector>;
+
+ public:
+  RowKaczmarz(const A& a, double omega, bool red_black)
+      : red_black_(red_black), steps_(a.make_vector().size()) {
+    std::vector<T> entries(steps_.size());  // a row may list a column twice
+    for (Index row = 0; row < std::ssize(steps_); ++row) {
+      double size = 0;
+      a.for_each_entry(row, [&](Index column, T value) { entries[column] += value; });
+      a.for_each_entry(
+          row, [&](Index column, T) { size += squared(std::exchange(entries[column], T{})); });
+      steps_[row] = static_cast<RealOf<T>>(size > 0 ? omega / size : 0);
+    }
+  }
+
+  void relax(const A& a, Out<A> x, In<A> b, int sweeps) const {
+    const auto project = [&](Index row) {
+      T beta = b.data()[row];
+      a.for_each_entry(row, [&](Index column, T value) { beta -= times(value, x.data()[column]); });
+      beta *= steps_[row];
+      a.for_each_entry(
+          row, [&](Index column, T value) { x.data()[column] += times(beta, conjugate(value)); });
+    };
+    for (int sweep = 0; sweep < sweeps; ++sweep) {
+      if constexpr (LatticeField<typename A::Vector>) {
+        if (red_black_) {
+          for_each_of_parity(x, 0, project);
+          for_each_of_parity(x, 1, project);
+          continue;
+        }
+      }
+      for (Index row = 0; row < std::ssize(steps_); ++row) {
+        project(row);
+      }
+    }
+  }
+
+ private:
+  bool red_black_;
+  std::vector<RealOf<T>> steps_;  // ω/‖row‖²
+};
+
+}  // namespace detail
+
+namespace relax {
+
+/// Moves x to the nearest vector that satisfies one equation, for each equation in turn. It
+/// converges for any solvable system, and smooths first-order ones well.
+struct Kaczmarz {
+  /// Over-relaxation factor, between 0 and 2.
+  double omega = 1;
+  /// On a lattice, take the equations of the even sites first. The Dirac operators always use
+  /// their own colouring.
+  bool red_black = true;
+
+  template <LinearOperator A>
+  requires RowOperator<A> || detail::HasKaczmarzKernel<A>
+  [[nodiscard]] auto prepare(const A& a, int /*depth*/ = 0) const {
+    detail::require_relaxation_factor(omega);
+    if constexpr (detail::HasKaczmarzKernel<A>) {
+      return detail::KernelKaczmarz<A>{omega, a.make_vector()};
+    } else {
+      return detail::RowKaczmarz<A>(a, omega, red_black);
+    }
+  }
+};
+
+}  // namespace relax
+}  // namespace latmg

@@ -1,0 +1,88 @@
+/// \file
+/// Gauss-Seidel relaxation in checkerboard order (Brandt §3.1).
+#pragma once
+
+#include <algorithm>
+
+#include "latmg/grid/detail/row_kernels.hpp"
+#include "latmg/grid/field.hpp"
+#include "latmg/relax/detail/point.hpp"
+
+namespace latmg {
+namespace detail {
+
+/// An operator on lattice fields whose sites can be relaxed by colour.
+template <class A>
+concept Colourable = HasRowKernels<A> ||(RowOperator<A>&& LatticeField<typename A::Vector>);
+
+template <Colourable A>
+struct RedBlackSmoother {
+  static constexpr bool fuses_passes = true;
+  double omega;
+  bool symmetric;
+
+  void relax(const A& a, Out<A> x, In<A> b, int sweeps) const {
+    relax_between(a, x, b, sweeps, false, NoStage{}, NoStage{});
+  }
+
+  void relax_after(const A& a, Out<A> x, In<A> b, int sweeps) const {
+    relax_between(a, x, b, sweeps, true, NoStage{}, NoStage{});
+  }
+
+  /// Relaxes in the same pass as two other stages, for operators with row kernels.
+  template <class Before, class After>
+  void relax_between(const A& a, Out<A> x, In<A> b, int sweeps, bool corrected,
+                     const Before& before, const After& after) const {
+    const bool reverse = symmetric && corrected;
+    if constexpr (HasRowKernels<A>) {
+      const auto& kernels = row_kernels(a);
+      const int colours = kernels.colours();
+      const auto half_sweep = [&](int stage, Index slab) {
+        const int colour = reverse ? colours - 1 - stage % colours : stage % colours;
+        for_each_row(x.lattice(), slab, [&](const auto& row) {
+          kernels.relax(x.data(), b.data(), row, colour, omega);
+        });
+      };
+      // A deeper wavefront would leave the cache.
+      constexpr int most = 3;
+      if (sweeps <= most) {
+        fused_pass(a, x, before, sweeps * colours, half_sweep, after);
+        return;
+      }
+      fused_pass(a, x, before, most * colours, half_sweep, NoStage{});
+      for (sweeps -= most; sweeps > most; sweeps -= most) {
+        fused_pass(a, x, NoStage{}, most * colours, half_sweep, NoStage{});
+      }
+      fused_pass(a, x, NoStage{}, sweeps * colours, half_sweep, after);
+    } else {
+      for (int stage = reverse ? 1 : 0, left = 2 * sweeps; left > 0; ++stage, --left) {
+        for_each_of_parity(x, stage % 2,
+                           [&](Index row) { gauss_seidel_step(a, x, b, row, omega); });
+      }
+    }
+  }
+};
+
+}  // namespace detail
+
+namespace relax {
+
+/// Relaxes the even sites, then the odd ones. On the library's operators it is vectorised and
+/// threaded, and shares one pass over memory with the transfers. On a user's RowOperator over
+/// lattice fields it runs site by site.
+struct RedBlack {
+  /// Over-relaxation factor, between 0 and 2.
+  double omega = 1;
+  /// Reverse the colours after the coarse correction, which makes a cycle with as many sweeps after
+  /// as before a symmetric preconditioner, at some cost in convergence.
+  bool symmetric = false;
+
+  template <detail::Colourable A>
+  [[nodiscard]] detail::RedBlackSmoother<A> prepare(const A& /*a*/, int /*depth*/ = 0) const {
+    detail::require_relaxation_factor(omega);
+    return {omega, symmetric};
+  }
+};
+
+}  // namespace relax
+}  // namespace latmg

@@ -1,0 +1,6 @@
+/// \file
+/// The transfer policies.
+#pragma once
+
+#include "latmg/transfer/adaptive.hpp"
+#include "latmg/transfer/geometric.hpp"

@@ -1,0 +1,199 @@
+/// \file
+/// A sparse direct solver for the coarsest adaptive level.
+#pragma once
+
+#include <algorithm>
+#include <complex>
+#include <limits>
+#include <utility>
+#include <vector>
+
+#include "latmg/core/detail/buffer.hpp"
+#include "latmg/core/detail/dense.hpp"
+#include "latmg/transfer/detail/dissection.hpp"
+
+namespace latmg::detail {
+
+/// The floating-point operations that BlockLdl takes for blocks of n × n.
+inline double factorisation_operations(const Dissection& order, Index n) {
+  return 8 * order.products() * static_cast<double>(n * n * n);
+}
+
+/// Factorises a Hermitian matrix with one dense n × n block for each pair of neighbouring sites as
+/// L S L†, with L block lower triangular and S diagonal with entries ±1. It pivots only within a
+/// site. That suffices for a quasi-definite matrix such as γ₅ times the staggered operator, all of
+/// whose principal submatrices have singular values of at least the mass.
+template <RealScalar Real>
+class BlockLdl {
+  using Complex = std::complex<Real>;
+
+ public:
+  BlockLdl(Dissection order, Index n)
+      : order_(std::move(order)), n_(n), rows_(padded_rows<Real>(n)), left_(order_.size()) {
+    Index blocks = 0;
+    for (Index k = 0; k < order_.size(); ++k) {
+      start_.push_back(blocks);
+      for (Index slot = 1; slot < std::ssize(order_.rows(k)); ++slot) {
+        left_[order_.rows(k)[slot]].push_back({k, slot});
+      }
+      blocks += std::ssize(order_.rows(k));
+    }
+    blocks_ = Buffer<Complex>(blocks * rows_ * n);
+    signs_.resize(order_.size() * n);
+    values_ = Buffer<Complex>(order_.size() * rows_);
+    sums_ = Buffer<Complex>(order_.size() * rows_);
+  }
+
+  [[nodiscard]] Index padded_size() const { return rows_; }
+
+  /// The block of two equal or neighbouring sites, to be filled before `factorise`. Null for the
+  /// half of the pairs that follow by symmetry.
+  Complex* entry(Index row_site, Index column_site) {
+    const Index k = order_.column(column_site);
+    const std::vector<Index>& rows = order_.rows(k);
+    const Index row = order_.column(row_site);
+    return row < k ? nullptr
+                   : block(k, std::lower_bound(rows.begin(), rows.end(), row) - rows.begin());
+  }
+
+  /// The matrix should have a norm of order one: pivots below the rounding of that are raised.
+  void factorise() {
+    eliminate([this](Index j, Index from, Index to) { update_column(j, from, to); },
+              [this](Index j) { scale_column(j); }, rows_);
+  }
+
+  /// A site's part of the right-hand side before `solve`, and of the solution after it.
+  Complex* values(Index site) { return value(order_.column(site)); }
+
+  void solve() {
+    eliminate(
+        [this](Index j, Index from, Index to) {
+          for_each_left(j, from, to, [&](Index k, Index slot) {
+            multiply_add(value(j), -1, block(k, slot), rows_, n_, value(k));
+          });
+        },
+        [this](Index j) {
+          std::fill_n(sum(j), rows_, 0);
+          adjoint_multiply_add(sum(j), block(j, 0), rows_, n_, value(j));
+          for (Index i = 0; i < n_; ++i) {
+            value(j)[i] = signs_[j * n_ + i] * std::exchange(sum(j)[i], 0);
+          }
+        },
+        1);
+    for (auto round = order_.rounds().rbegin(); round != order_.rounds().rend(); ++round) {
+      const Index work = std::ssize(round->columns) * rows_ * n_ * 8;
+      for_each(round->columns, work, [&](const auto& column) {
+        gather_below(column.first, column.second.end, order_.size());
+      });
+      for_each(round->chains, work, [&](Dissection::Chain chain) {
+        for (Index k = chain.end - 1; k >= chain.begin; --k) {
+          gather_below(k, k + 1, chain.end);
+          for (Index i = 0; i < n_; ++i) {
+            sum(k)[i] = std::exchange(value(k)[i], 0) - signs_[k * n_ + i] * sum(k)[i];
+          }
+          multiply_add(value(k), 1, block(k, 0), rows_, n_, sum(k));
+        }
+      });
+    }
+  }
+
+ private:
+  Complex* block(Index column, Index slot) {
+    return &blocks_[(start_[column] + slot) * rows_ * n_];
+  }
+  Complex* value(Index column) { return &values_[column * rows_]; }
+  Complex* sum(Index column) { return &sums_[column * rows_]; }
+
+  template <class Item, class Body>
+  static void for_each(const std::vector<Item>& items, Index work, const Body& body) {
+    // Neighbouring items cost about the same, so dealing out a few ranges a thread balances well.
+    const Index ranges = std::min<Index>(std::ssize(items), Index{4} * thread_count());
+    balanced_for(ranges, work, [&](Index range) {
+      [[maybe_unused]] const FlushSubnormals flush;
+      const Index end = std::ssize(items) * (range + 1) / ranges;
+      for (Index i = std::ssize(items) * range / ranges; i < end; ++i) {
+        body(items[i]);
+      }
+    });
+  }
+
+  /// Goes up the columns. pull(j, from, to) applies the finished columns in that range to column j,
+  /// and finish(j) follows once all have been. The order of the sums does not depend on threads.
+  template <class Pull, class Finish>
+  void eliminate(const Pull& pull, const Finish& finish, Index cost) {
+    for (const Dissection::Round& round : order_.rounds()) {
+      const Index work = std::ssize(round.columns) * rows_ * n_ * 8 * cost;
+      for_each(round.columns, work,
+               [&](const auto& column) { pull(column.first, 0, column.second.begin); });
+      for_each(round.chains, work, [&](Dissection::Chain chain) {
+        for (Index j = chain.begin; j < chain.end; ++j) {
+          pull(j, chain.begin, j);
+          finish(j);
+        }
+      });
+    }
+  }
+
+  template <class Body>
+  void for_each_left(Index row, Index from, Index to, const Body& body) {
+    for (const auto& [k, slot] : left_[row]) {
+      if (k >= from && k < to) {
+        body(k, slot);
+      }
+    }
+  }
+
+  /// Turns a fully updated column of the matrix into one of L.
+  void scale_column(Index j) {
+    diagonalise_by_congruence(block(j, 0), rows_, n_, &signs_[j * n_],
+                              std::numeric_limits<Real>::epsilon());
+    Complex* unscaled = scratch<Complex, BlockLdl>(rows_ * n_);
+    for (Index slot = 1; slot < std::ssize(order_.rows(j)); ++slot) {
+      std::copy_n(block(j, slot), rows_ * n_, unscaled);
+      std::fill_n(block(j, slot), rows_ * n_, 0);
+      multiply_add(block(j, slot), 1, unscaled, rows_, n_, block(j, 0), rows_, n_);
+    }
+  }
+
+  /// A_ij −= (LS)_ik S_k (LS)_jk† for i ≥ j.
+  void update_column(Index j, Index from, Index to) {
+    Complex* factor = scratch<Complex, BlockLdl>(rows_ * n_);
+    for_each_left(j, from, to, [&](Index k, Index first) {
+      const Complex* own = block(k, first);
+      for (Index c = 0; c < n_; ++c) {
+        for (Index r = 0; r < n_; ++r) {
+          factor[c * rows_ + r] = signs_[k * n_ + r] * conjugate(own[r * rows_ + c]);
+        }
+      }
+      Index target = 0;
+      for (Index slot = first; slot < std::ssize(order_.rows(k)); ++slot) {
+        while (order_.rows(j)[target] != order_.rows(k)[slot]) {
+          ++target;
+        }
+        multiply_add(block(j, target), -1, block(k, slot), rows_, n_, factor, rows_, n_);
+      }
+    });
+  }
+
+  /// sum_k += Σ L_ik† x_i over the rows in a range.
+  void gather_below(Index k, Index from, Index to) {
+    const std::vector<Index>& rows = order_.rows(k);
+    for (Index slot = 1; slot < std::ssize(rows) && rows[slot] < to; ++slot) {
+      if (rows[slot] >= from) {
+        adjoint_multiply_add(sum(k), block(k, slot), rows_, n_, value(rows[slot]));
+      }
+    }
+  }
+
+  Dissection order_;
+  Index n_;
+  Index rows_;
+  std::vector<Index> start_;                                // each column's first block
+  std::vector<std::vector<std::pair<Index, Index>>> left_;  // a row's blocks, as column and slot
+  Buffer<Complex> blocks_;                                  // of LS, but L_kk^-† on the diagonal
+  std::vector<Real> signs_;
+  Buffer<Complex> values_;
+  Buffer<Complex> sums_;
+};
+
+}  // namespace latmg::detail

@@ -1,0 +1,97 @@
+/// \file
+/// The tensor product of one AxisMap an axis, applied to fields a row at a time.
+#pragma once
+
+#include <array>
+#include <utility>
+
+#include "latmg/grid/detail/row_kernels.hpp"
+#include "latmg/transfer/detail/axis_map.hpp"
+
+namespace latmg::detail {
+
+/// An interpolation P from a coarse lattice to a fine one, and the restriction `factor`·Pᵀ. A site
+/// holds `width` reals.
+template <RealScalar Real, int D>
+class TensorMap {
+ public:
+  TensorMap(const Lattice<D>& fine, const Lattice<D>& coarse, std::array<AxisMap<Real>, D> axes,
+            double factor)
+      : fine_(fine),
+        coarse_(coarse),
+        axes_(std::move(axes)),
+        down_(axes_[D - 1].transposed(factor)) {}
+
+  [[nodiscard]] const AxisMap<Real>& axis(int mu) const { return axes_[mu]; }
+
+  /// fine += P·coarse on one slab.
+  void add_interpolated_slab(Real* fine, const Real* coarse, Index slab, Index width = 1) const {
+    const Index n = row_length(coarse_) * width;
+    Real* blend = buffer<TensorMap>(n, width);
+    for_each_row(fine_, slab, [&](const Row<D>& row) {
+      bool started = false;
+      for_each_coarse_row<0>(row, 0, 1, [&](Index index, Real weight) {
+        std::exchange(started, true) ? scaled_row<true>(blend, weight, coarse + index * n, n)
+                                     : scaled_row<false>(blend, weight, coarse + index * n, n);
+      });
+      if (started) {
+        axes_[D - 1].template apply<true>(fine + row.index * row_length(fine_) * width, blend,
+                                          width);
+      }
+    });
+  }
+
+  /// Adds one fine row's share of the restriction. `values` needs the margins of AxisMap::apply.
+  void add_restricted_row(Real* coarse, const Row<D>& row, Real* values, Index width = 1) const {
+    const Index n = row_length(coarse_) * width;
+    Real* narrowed = buffer<TensorMap>(n, width);
+    down_.template apply<false>(narrowed, values, width);
+    for_each_coarse_row<0>(row, 0, 1, [&](Index index, Real weight) {
+      scaled_row<true>(coarse + index * n, weight, narrowed, n);
+    });
+  }
+
+  void add_interpolant(Real* fine, const Real* coarse, Index width) const {
+    parallel_for(slab_count(fine_), fine_.volume() * width,
+                 [&](Index slab) { add_interpolated_slab(fine, coarse, slab, width); });
+  }
+
+  void add_restriction(Real* coarse, const Real* fine, Index width) const {
+    const Index n = row_length(fine_) * width;
+    // As a second stage, the threads stay far enough apart not to share a coarse slab.
+    wavefront(slab_count(fine_), fine_.volume() * width, 2, [&](int stage, Index slab) {
+      if (stage == 1) {
+        Real* values = buffer<Row<D>>(n, width);
+        for_each_row(fine_, slab, [&](const Row<D>& row) {
+          std::copy_n(fine + row.index * n, n, values);
+          add_restricted_row(coarse, row, values, width);
+        });
+      }
+    });
+  }
+
+ private:
+  template <class Tag>
+  static Real* buffer(Index n, Index width) {
+    return scratch<Real, Tag>(n + 2 * row_margin * width) + row_margin * width;
+  }
+
+  template <int Axis, class Visit>
+  void for_each_coarse_row(const Row<D>& row, Index index, Real weight, const Visit& visit) const {
+    if constexpr (Axis == D - 1) {
+      visit(index, weight);
+    } else {
+      const Index n = coarse_.extent(Axis);
+      axes_[Axis].for_each_tap(row.start[Axis], [&](Index j, Real tap) {
+        for_each_coarse_row<Axis + 1>(row, index * n + wrap(j, n), weight * tap, visit);
+      });
+    }
+  }
+
+  Lattice<D> fine_;
+  Lattice<D> coarse_;
+  std::array<AxisMap<Real>, D> axes_;
+  AxisMap<Real> down_;
+};
+
+}  // namespace latmg::detail
