@@ -1,0 +1,79 @@
+// The two-dimensional staggered solvers against each other, and their kernel against a triad.
+#include "harness.hpp"
+
+namespace {
+
+using namespace latmg;
+using bench::concat;
+using Schwinger = dirac::Staggered<U1, 2>;
+
+template <class Make>
+void add_solver(const std::string& name, int threads, int repetitions,
+                const std::function<Schwinger()>& problem, const Make& make,
+                std::optional<int> cap = std::nullopt) {
+  bench::add(name, threads, repetitions, [=](bench::Counters& counters) {
+    const Schwinger op = problem();
+    auto source = op.make_vector();
+    auto psi = op.make_vector();
+    fill_random(source, 1);
+    const detail::Stopwatch watch;
+    auto solver = make(op);
+    counters["setup"] = watch.seconds();
+    return bench::record(counters, solver.solve(psi, source, {.max_iterations = cap}));
+  });
+}
+
+void add_solvers(const std::string& field, int threads, int repetitions,
+                 const std::function<Schwinger()>& problem) {
+  const std::string name = concat("solve/field:", field, "/method:");
+  add_solver(name + "multigrid", threads, std::max(repetitions, 3), problem,
+             [](const Schwinger& op) { return dirac::multigrid(op); });
+  add_solver(name + "CG, mixed precision", threads, repetitions, problem,
+             [](const Schwinger& op) { return dirac::EvenOddCg(op); });
+  add_solver(name + "CG, double", threads, repetitions, problem,
+             [](const Schwinger& op) { return dirac::EvenOddCg<Schwinger, double>(op); });
+  add_solver(
+      name + "Kaczmarz", threads, 1, problem,
+      [](const Schwinger& op) { return dirac::Kaczmarz(op); }, 2000);
+}
+
+template <class Real>
+void add_kernel(const std::string& precision, int threads) {
+  bench::add("kernel/precision:" + precision, threads, 3, [](bench::Counters& counters) {
+    const Lattice<2> lattice({sizeof(Real) == 4 ? 8192 : 4096, 4096});
+    const auto kernel = kernel_of(Schwinger(GaugeField<U1, 2>(lattice), 0.1)).converted<Real>();
+    const auto in = kernel.make_vector();
+    auto out = kernel.make_vector();
+    const double seconds = bench::typical_seconds(7, [&] { kernel.apply(out, in); });
+    // Two links, the argument and the result; like the triad's count, without write-allocation.
+    counters["bytes_per_second"] =
+        8 * sizeof(Real) * static_cast<double>(lattice.volume()) / seconds;
+    counters["triad_bytes_per_second"] = 24 / bench::triad_seconds();
+    return seconds;
+  });
+}
+
+Schwinger generated(Index side, double mass) {
+  return {gauge::generate<U1>(Lattice<2>({side, side}), {.beta = 6}), mass};
+}
+
+[[maybe_unused]] const bool registered = [] {
+  const auto file = bench::gauge_file("u1_256x256_beta6.dat");
+  for (const int threads : bench::thread_counts()) {
+    if (file) {
+      add_solvers("256² file, m = 0.001", threads, 7,
+                  [=] { return Schwinger(io::read_gauge<U1, 2>(*file), 0.001); });
+    } else {
+      add_solvers("256² generated, m = 0.001", threads, 7, [] { return generated(256, 0.001); });
+    }
+    add_kernel<double>("double", threads);
+    add_kernel<float>("float", threads);
+  }
+  if (!bench::quick()) {
+    add_solvers("1024² generated, m = 0.0001", bench::thread_counts().back(), 1,
+                [] { return generated(1024, 0.0001); });
+  }
+  return true;
+}();
+
+}  // namespace

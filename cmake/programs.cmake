@@ -1,0 +1,59 @@
+# How latmg's own programs are built. None of this reaches a consumer.
+include(CheckCXXCompilerFlag)
+
+if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+
+add_library(latmg_own INTERFACE)
+target_link_libraries(latmg_own INTERFACE latmg::latmg)
+target_compile_options(latmg_own INTERFACE -Wall -Wextra -Wpedantic
+                                           $<$<BOOL:${LATMG_WERROR}>:-Werror>)
+if(LATMG_NATIVE)
+  check_cxx_compiler_flag(-march=native LATMG_HAS_MARCH_NATIVE)
+  if(LATMG_HAS_MARCH_NATIVE)
+    target_compile_options(latmg_own INTERFACE -march=native)
+  endif()
+endif()
+
+# Adds a directory according to LATMG_BUILD_<name>: ON, OFF, or AUTO for whenever the packages
+# named last are installed.
+macro(latmg_part name directory what)
+  set(LATMG_BUILD_${name} AUTO CACHE STRING "Build ${what}: ON, OFF or AUTO")
+  if(LATMG_BUILD_${name})
+    set(missing "")
+    foreach(package ${ARGN})
+      find_package(${package} QUIET)
+      if(NOT ${package}_FOUND)
+        string(APPEND missing " ${package}")
+      endif()
+    endforeach()
+    if(NOT missing)
+      add_subdirectory(${directory})
+    elseif(LATMG_BUILD_${name} STREQUAL "AUTO")
+      message(STATUS "latmg: leaving out ${what}; not found:${missing}")
+    else()
+      message(FATAL_ERROR "latmg: cannot build ${what}; not found:${missing}")
+    endif()
+  endif()
+endmacro()
+
+# Sets <variable> to the first python3 that can import a module. A virtual environment that is
+# first on the path may hide the one for which the system's packages were installed.
+function(latmg_find_python variable module)
+  foreach(candidate python3 /usr/bin/python3)
+    execute_process(COMMAND ${candidate} -c "import sys, ${module}; print(sys.executable, end='')"
+                    RESULT_VARIABLE failed OUTPUT_VARIABLE path ERROR_QUIET)
+    if(NOT failed)
+      set(${variable} ${path} PARENT_SCOPE)
+      return()
+    endif()
+  endforeach()
+endfunction()
+
+# The targets that quickstart.sh builds.
+add_custom_target(tests)
+add_custom_target(benchmarks)

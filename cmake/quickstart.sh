@@ -1,0 +1,57 @@
+#!/usr/bin/env bash
+# Installs what a task needs, builds just that, and runs it.
+set -euo pipefail
+
+usage() {
+  cat <<'END'
+usage: cmake/quickstart.sh demo | test | bench [ARGUMENT...]
+
+  demo    multigrid against CG and Kaczmarz on the Schwinger model
+  test    all the tests; further arguments go to ctest
+  bench   the benchmarks, with their tables; "bench --help" lists the choices
+
+LATMG_BUILD_DIR   where to build (default: build)
+LATMG_CMAKE_ARGS  more arguments for cmake
+LATMG_GAUGE_DIR   the reference gauge files; without it their tests are skipped
+END
+}
+
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+build=${LATMG_BUILD_DIR:-$root/build}
+jobs=${CMAKE_BUILD_PARALLEL_LEVEL:-$(getconf _NPROCESSORS_ONLN)}
+source "$root/cmake/packages.sh"
+base=(g++ make cmake libeigen3-dev)
+
+# compile TARGET CMAKE_ARGUMENT...
+compile() {
+  local target=$1
+  shift
+  # shellcheck disable=SC2086  # LATMG_CMAKE_ARGS is a list of words
+  cmake -S "$root" -B "$build" --log-level=WARNING "$@" ${LATMG_CMAKE_ARGS:-}
+  cmake --build "$build" --parallel "$jobs" --target "$target"
+}
+
+task=${1:-}
+shift || true
+case $task in
+  demo)
+    need "${base[@]}"
+    compile latmg-demo -DLATMG_BUILD_EXAMPLES=ON
+    "$build/bin/latmg-demo"
+    ;;
+  test)
+    need "${base[@]}" catch2 libcli11-dev nlohmann-json3-dev librandom123-dev python3-numpy
+    compile tests -DLATMG_BUILD_EXAMPLES=ON -DLATMG_BUILD_SOLVERS=ON -DLATMG_BUILD_TESTS=ON
+    ctest --test-dir "$build" --output-on-failure --no-tests=error "$@"
+    ;;
+  bench)
+    need "${base[@]}" libbenchmark-dev python3-matplotlib
+    compile benchmarks -DLATMG_BUILD_BENCHMARKS=ON
+    "$build/bench/run" "$@"
+    ;;
+  -h | --help | help) usage ;;
+  *)
+    usage >&2
+    exit 2
+    ;;
+esac

@@ -1,0 +1,13 @@
+add_executable(latmg-demo demo.cpp)
+target_link_libraries(latmg-demo PRIVATE latmg_own)
+
+# Each example checks its own answer and is run as a test.
+foreach(name poisson dirac own_arrays own_policies)
+  add_executable(example-${name} ${name}.cpp)
+  target_link_libraries(example-${name} PRIVATE latmg_own)
+  add_test(NAME example.${name} COMMAND example-${name})
+  add_dependencies(tests example-${name})
+endforeach()
+
+add_test(NAME example.demo COMMAND latmg-demo 32)
+add_dependencies(tests latmg-demo)

@@ -1,0 +1,16 @@
+# CLI11 and nlohmann-json are slow to compile, so one small library hides them from the programs.
+add_library(latmg_program STATIC program.cpp results.cpp)
+target_link_libraries(latmg_program PUBLIC latmg_own PRIVATE CLI11::CLI11
+                                                             nlohmann_json::nlohmann_json)
+target_compile_definitions(latmg_program PRIVATE LATMG_VERSION="${PROJECT_VERSION}")
+
+function(latmg_solver name)
+  add_executable(latmg-${name} ${ARGN})
+  target_link_libraries(latmg-${name} PRIVATE latmg_program)
+  add_dependencies(tests latmg-${name})
+  if(LATMG_INSTALL)
+    install(TARGETS latmg-${name} COMPONENT solvers)
+  endif()
+endfunction()
+
+latmg_solver(dirac dirac.cpp)

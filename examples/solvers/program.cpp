@@ -1,0 +1,187 @@
+#include "program.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <csignal>
+#include <cstdio>
+#include <filesystem>
+#include <new>
+
+#include <unistd.h>
+
+#include <latmg/core/threads.hpp>
+
+#include <CLI/CLI.hpp>
+
+namespace cli {
+namespace {
+
+bool progress_shown = false;
+
+void clear_progress() {
+  if (progress_shown) {
+    std::fputs("\r\033[K", stderr);
+  }
+}
+
+CLI::Validator rule(std::function<std::string(std::string&)> complaint) {
+  return {std::move(complaint), ""};
+}
+
+const CLI::Validator& not_empty() {
+  static const CLI::Validator validator =
+      rule([](const std::string& text) { return text.empty() ? "must not be empty" : ""; });
+  return validator;
+}
+
+/// Decimal digits only: CLI11 would read 010 as octal, and -1 as a huge unsigned number.
+const CLI::Validator& whole_number() {
+  static const CLI::Validator validator = rule([](std::string& text) -> std::string {
+    if (text.empty() || text.size() > 19 ||
+        text.find_first_not_of("0123456789") != std::string::npos) {
+      return "'" + text + "' is not a whole number from 0 up";
+    }
+    text = std::to_string(std::stoull(text));
+    return "";
+  });
+  return validator;
+}
+
+const CLI::Validator& finite_number() {
+  static const CLI::Validator validator = rule([](const std::string& text) -> std::string {
+    char* end = nullptr;
+    const double value = std::strtod(text.c_str(), &end);
+    return !text.empty() && *end == '\0' && std::isfinite(value)
+               ? ""
+               : "'" + text + "' is not a finite number";
+  });
+  return validator;
+}
+
+}  // namespace
+
+Flags::Flags(CLI::App& app, const std::string& example, Common& common) : app_(&app) {
+  app.footer("Example:\n  " + example +
+             "\n\nExit status: 0 done, 2 bad flags or input, 3 not converged.");
+  app.add_option("--seed", common.seed, "Seed of the random numbers")
+      ->transform(whole_number())
+      ->capture_default_str();
+  number("--threads", common.threads, "OpenMP threads (default: all cores)");
+  app.add_flag("--json", common.json, "Print one JSON object and nothing else");
+}
+
+void Flags::text(const std::string& name, std::string& value, const std::string& help,
+                 bool required) {
+  app_->add_option(name, value, help)
+      ->check(not_empty())
+      ->required(required)
+      ->capture_default_str();
+}
+
+void Flags::choice(const std::string& name, std::string& value,
+                   const std::vector<std::string>& choices, const std::string& help) {
+  app_->add_option(name, value, help)
+      ->transform(CLI::IsMember(choices, CLI::ignore_case))
+      ->capture_default_str();
+}
+
+void Flags::number(const std::string& name, double& value, const std::string& help) {
+  app_->add_option(name, value, help)->check(finite_number())->capture_default_str();
+}
+
+void Flags::number(const std::string& name, int& value, const std::string& help) {
+  app_->add_option(name, value, help)->transform(whole_number())->capture_default_str();
+}
+
+void Flags::number(const std::string& name, std::optional<int>& value, const std::string& help) {
+  app_->add_option(name, value, help)->transform(whole_number());
+}
+
+void Flags::number(const std::string& name, std::optional<double>& value, const std::string& help) {
+  app_->add_option(name, value, help)->check(finite_number());
+}
+
+void Flags::output(const std::string& name, std::string& path, const std::string& help,
+                   bool required) {
+  app_->add_option(name, path, help)
+      ->check(not_empty())
+      ->required(required)
+      ->check(rule([](const std::string& text) -> std::string {
+        std::error_code ignored;
+        const std::filesystem::path folder = std::filesystem::absolute(text, ignored).parent_path();
+        if (std::filesystem::is_directory(text, ignored)) {
+          return "cannot write " + text + ": it is a directory";
+        }
+        return is_directory(folder, ignored)
+                   ? ""
+                   : "cannot write " + text + ": its folder does not exist";
+      }));
+}
+
+bool Flags::given(const std::string& name) const { return app_->count(name) > 0; }
+
+bool Flags::chosen() const { return app_->parsed(); }
+
+Program::Program(const std::string& name, const std::string& description)
+    : app_(std::make_unique<CLI::App>(description, name)) {
+  app_->set_version_flag("--version", name + " " LATMG_VERSION);
+}
+
+Program::~Program() = default;
+
+Flags Program::flags(const std::string& example) { return {*app_, example, common_}; }
+
+Flags Program::subcommand(const std::string& name, const std::string& description,
+                          const std::string& example) {
+  app_->require_subcommand(1);
+  app_->footer((app_->get_footer().empty() ? "Examples:" : app_->get_footer()) + "\n  " + example);
+  return {*app_->add_subcommand(name, description), example, common_};
+}
+
+int Program::run(int argc, char** argv, const std::function<Results()>& work) {
+  std::signal(SIGXFSZ, SIG_IGN);  // so that a file size limit is a failed write, which cleans up
+  std::string complaint;
+  try {
+    app_->parse(argc, argv);
+    if (common_.threads) {
+      latmg::set_thread_count(*common_.threads);
+    }
+    const Results results = work();
+    clear_progress();
+    const std::string text = common_.json ? results.as_json() : results.as_summary();
+    require(std::fputs(text.c_str(), stdout) >= 0 && std::fflush(stdout) == 0,
+            "cannot write to standard output");
+    return results.converged() ? 0 : 3;
+  } catch (const CLI::Success& request) {
+    return app_->exit(request);
+  } catch (const std::bad_alloc&) {
+    complaint = "not enough memory for a problem of this size";
+  } catch (const std::exception& error) {
+    complaint = error.what();
+  }
+  clear_progress();
+  std::replace(complaint.begin(), complaint.end(), '\n', ' ');
+  std::fprintf(stderr, "%s: %s\n", app_->get_name().c_str(), complaint.c_str());
+  return 2;
+}
+
+void show_progress(const char* label, int count, std::optional<double> value) {
+  static const bool terminal = ::isatty(STDERR_FILENO) != 0;
+  static Timer since_shown;
+  if (terminal && since_shown.seconds() > 0.25) {
+    since_shown = {};
+    progress_shown = true;
+    std::fprintf(stderr, "\r\033[K%s %d", label, count);
+    if (value) {
+      std::fprintf(stderr, ", %.2e", *value);
+    }
+  }
+}
+
+void require(bool condition, const std::string& message) {
+  if (!condition) {
+    throw latmg::InvalidArgument(message);
+  }
+}
+
+}  // namespace cli

@@ -1,0 +1,45 @@
+find_package(Threads REQUIRED)
+find_package(nlohmann_json REQUIRED)
+
+add_library(latmg_test_support STATIC support/main.cpp support/reference.cpp)
+target_include_directories(latmg_test_support PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
+target_link_libraries(latmg_test_support PUBLIC latmg_own Catch2::Catch2 Threads::Threads
+                      PRIVATE nlohmann_json::nlohmann_json)
+
+# One program for each folder of the library. Cases tagged [files] need LATMG_GAUGE_DIR, and are a
+# test of their own so that ctest can report them as skipped.
+foreach(folder core grid cycle relax transfer krylov pde gauge dirac io)
+  file(GLOB sources CONFIGURE_DEPENDS ${folder}/*.cpp)
+  add_executable(test-${folder} ${sources})
+  target_link_libraries(test-${folder} PRIVATE latmg_test_support)
+  add_dependencies(tests test-${folder})
+  add_test(NAME ${folder} COMMAND test-${folder} "~[files]")
+endforeach()
+foreach(folder dirac io)
+  add_test(NAME ${folder}.files COMMAND test-${folder} "[files]")
+  set_tests_properties(${folder}.files PROPERTIES SKIP_RETURN_CODE 77)
+endforeach()
+
+# The command-line solvers, as a user's script sees them.
+latmg_find_python(python numpy)
+if(python AND TARGET latmg-dirac)
+  foreach(program dirac)
+    add_test(NAME program.${program}
+             COMMAND ${python} -B ${CMAKE_CURRENT_SOURCE_DIR}/programs/test_${program}.py)
+    set_tests_properties(program.${program} PROPERTIES ENVIRONMENT
+                                                       LATMG_BIN=${CMAKE_RUNTIME_OUTPUT_DIRECTORY})
+  endforeach()
+else()
+  message(STATUS "latmg: the solvers' tests need the solvers, and Python with NumPy")
+endif()
+
+add_test(NAME docs COMMAND ${CMAKE_COMMAND} -DROOT=${PROJECT_SOURCE_DIR} -P
+                           ${CMAKE_CURRENT_SOURCE_DIR}/docs.cmake)
+
+foreach(route install subdirectory fetch)
+  add_test(NAME package.${route}
+           COMMAND ${CMAKE_COMMAND} -DROUTE=${route} -DROOT=${PROJECT_SOURCE_DIR}
+                   -DWORK=${CMAKE_CURRENT_BINARY_DIR}/package/${route}
+                   -DCOMPILER=${CMAKE_CXX_COMPILER} -DGENERATOR=${CMAKE_GENERATOR}
+                   -DEIGEN=${Eigen3_DIR} -P ${CMAKE_CURRENT_SOURCE_DIR}/package/check.cmake)
+endforeach()

@@ -1,0 +1,116 @@
+#include <complex>
+#include <limits>
+
+#include <latmg/krylov.hpp>
+
+#include "support/catch.hpp"
+#include "support/dense.hpp"
+#include "support/fields.hpp"
+
+using namespace latmg;
+
+namespace {
+
+template <class T>
+Report solve_by(const std::string& method, const test::Dense<T>& a,
+                typename test::Dense<T>::Vector& x, const typename test::Dense<T>::Vector& b,
+                const SolveOptions& options = {}) {
+  return method == "cg"         ? krylov::cg(a, x, b, options)
+         : method == "bicgstab" ? krylov::bicgstab(a, x, b, options)
+                                : krylov::gcr(a, x, b, options, Identity{}, 7);
+}
+
+template <class T>
+test::Dense<T> problem_for(const std::string& method) {
+  auto a = test::Dense<T>::random(60, 1.6);
+  if (method == "cg") {
+    a.matrix = a.matrix.adjoint().lazyProduct(a.matrix).eval();
+  }
+  return a;
+}
+
+struct Diagonal {
+  Eigen::VectorXcd entries;
+  void precondition(Eigen::VectorXcd& z, const Eigen::VectorXcd& r) const {
+    z = r.cwiseQuotient(entries);
+  }
+};
+
+}  // namespace
+
+TEMPLATE_TEST_CASE("Krylov methods find a known solution and report its true residual", "", double,
+                   std::complex<double>) {
+  const std::string method = GENERATE("cg", "bicgstab", "gcr");
+  CAPTURE(method);
+  const auto a = problem_for<TestType>(method);
+  const auto b = test::image(a, a.ramp());
+  auto x = a.make_vector();
+  int calls = 0;
+  const Report report = solve_by(
+      method, a, x, b, {.tolerance = 1e-11, .progress = [&](int i, double) { calls = i; }});
+  CHECK(report.converged());
+  CHECK(report.iterations <= 70);
+  CHECK(calls == report.iterations);
+  CHECK(std::ssize(report.history) == report.iterations + 1);
+  CHECK(test::distance(x, a.ramp()) < 1e-9);
+  CHECK_THAT(report.residual, test::WithinRel(test::distance(test::image(a, x), b), 1e-3));
+  CHECK(solve_by(method, a, x, b).iterations == 0);
+}
+
+TEST_CASE("a preconditioner undoes bad scaling") {
+  auto a = problem_for<std::complex<double>>("cg");
+  const Eigen::VectorXcd scales =
+      Eigen::VectorXd::LinSpaced(60, 0, 4).array().exp().cast<std::complex<double>>();
+  a.matrix = scales.asDiagonal() * a.matrix * scales.asDiagonal();
+  const Diagonal jacobi{a.matrix.diagonal()};
+  const auto b = a.ramp();
+  const SolveOptions options{.tolerance = 1e-9, .max_iterations = 60};
+  std::array<Eigen::VectorXcd, 4> x;
+  x.fill(a.make_vector());
+  CHECK(krylov::cg(a, x[0], b, options).status == Status::iteration_limit);
+  CHECK(krylov::cg(a, x[1], b, options, jacobi).converged());
+  CHECK(krylov::bicgstab(a, x[2], b, options, jacobi).converged());
+  CHECK(krylov::gcr(a, x[3], b, options, jacobi, 60).converged());
+}
+
+TEST_CASE("Krylov methods say when they fail") {
+  const std::string method = GENERATE("cg", "bicgstab", "gcr");
+  CAPTURE(method);
+  auto a = problem_for<double>(method);
+  auto x = a.ramp();
+  auto b = a.ramp();
+
+  SECTION("zero right-hand side") {
+    CHECK(solve_by(method, a, x, a.make_vector()).converged());
+    CHECK(x.isZero(0));
+  }
+  SECTION("too few iterations") {
+    const Report report = solve_by(method, a, x, b, {.max_iterations = 3});
+    CHECK(report.status == Status::iteration_limit);
+    CHECK(report.iterations == 3);
+  }
+  SECTION("a tolerance below rounding") {
+    const Report report = solve_by(method, a, x, b, {.tolerance = 0});
+    CHECK(report.status == Status::stalled);
+    CHECK(report.residual < 1e-14);
+  }
+  SECTION("the zero matrix") {
+    a.matrix.setZero();
+    CHECK(solve_by(method, a, x, b).status == Status::stalled);
+    CHECK(x.allFinite());
+  }
+  SECTION("a NaN in the matrix") {
+    a.matrix(3, 3) = std::numeric_limits<double>::quiet_NaN();
+    CHECK(solve_by(method, a, x, b).status == Status::diverged);
+  }
+  SECTION("bad arguments") {
+    CHECK_REFUSED("tolerance", solve_by(method, a, x, b, {.tolerance = -1}));
+    CHECK_REFUSED("overlap", solve_by(method, a, x, x));
+    CHECK_REFUSED("differ in size", solve_by(method, a, x, Eigen::VectorXd::Ones(5)));
+    CHECK_REFUSED("too small", solve_by(method, a, x, 1e-200 * b));
+    CHECK_REFUSED("too large", solve_by(method, a, x, 1e200 * b));
+    b[7] = std::numeric_limits<double>::infinity();
+    CHECK_REFUSED("right-hand side holds a NaN", solve_by(method, a, x, b));
+    CHECK_REFUSED("initial guess", solve_by(method, a, b, x));
+  }
+}

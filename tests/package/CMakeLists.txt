@@ -1,0 +1,25 @@
+# A project that uses latmg by one of three routes.
+cmake_minimum_required(VERSION 3.21)
+project(consumer LANGUAGES CXX)
+
+if(ROUTE STREQUAL "install")
+  find_package(latmg 0.1 REQUIRED)
+elseif(ROUTE STREQUAL "subdirectory")
+  add_subdirectory(${ROOT} latmg)
+else()
+  include(FetchContent)
+  FetchContent_Declare(latmg URL ${ARCHIVE} URL_HASH SHA256=${ARCHIVE_HASH})
+  FetchContent_MakeAvailable(latmg)
+endif()
+
+add_executable(consumer consumer.cpp)
+target_link_libraries(consumer PRIVATE latmg::latmg)
+
+foreach(own tests benchmarks latmg_own latmg-demo latmg-dirac)
+  if(TARGET ${own})
+    message(FATAL_ERROR "the consumer was given latmg's target ${own}")
+  endif()
+endforeach()
+if(CMAKE_BUILD_TYPE)
+  message(FATAL_ERROR "the consumer was given the build type ${CMAKE_BUILD_TYPE}")
+endif()

@@ -1,0 +1,44 @@
+"""Runs the command-line solvers as a user's script would."""
+import json
+import os
+import pathlib
+import subprocess
+import tempfile
+import unittest
+
+GAUGE_DIR = os.environ.get("LATMG_GAUGE_DIR")
+needs_gauge_files = unittest.skipUnless(GAUGE_DIR, "LATMG_GAUGE_DIR is not set")
+
+
+def gauge_file(name):
+    """The path of a reference file, and its entry in reference.json."""
+    folder = pathlib.Path(GAUGE_DIR).resolve()
+    return folder / name, json.loads((folder / "reference.json").read_text())[name]
+
+
+class ProgramTest(unittest.TestCase):
+    program = None
+
+    def setUp(self):
+        folder = tempfile.TemporaryDirectory()
+        self.addCleanup(folder.cleanup)
+        self.folder = pathlib.Path(folder.name)
+
+    def call(self, *arguments, program=None, **options):
+        path = pathlib.Path(os.environ["LATMG_BIN"]).resolve() / (program or self.program)
+        return subprocess.run([path, *map(str, arguments)], cwd=self.folder, text=True,
+                              capture_output=True, timeout=300, check=False, **options)
+
+    def results(self, *arguments, status=0, program=None):
+        done = self.call(*arguments, "--json", program=program)
+        self.assertEqual((done.returncode, done.stderr), (status, ""))
+        return json.loads(done.stdout)
+
+    def refuses(self, cause, *arguments, **options):
+        with self.subTest(arguments=arguments):
+            before = set(self.folder.iterdir())
+            done = self.call(*arguments, **options)
+            self.assertEqual((done.returncode, done.stdout), (2, ""), done.stderr)
+            self.assertIn(cause, done.stderr)
+            self.assertEqual(done.stderr.count("\n"), 1)
+            self.assertEqual(set(self.folder.iterdir()), before)
