@@ -27,6 +27,12 @@ TEST_CASE("V(1,1) with red-black relaxation gains a factor 0.13 at every size") 
   CHECK(test::cycle_factor(PoissonSolver<2>(Poisson(lattice))) <= 0.13);
 }
 
+TEST_CASE("without over-relaxation it has the textbook's factor where the meshes nest") {
+  const Index n = GENERATE(32, 128, 512);
+  const Poisson op(Lattice<2>({n, n}));
+  CHECK_THAT(test::cycle_factor(PoissonSolver<2>(op, {.omega = 1})), test::WithinAbs(0.105, 0.02));
+}
+
 namespace {
 
 /// Solves for a plane wave, whose eigenvalue is known.
@@ -70,9 +76,9 @@ TEST_CASE("Poisson multigrid finds exact solutions in one to four dimensions") {
 
 TEST_CASE("stronger schedules converge faster, and rescue constant interpolation") {
   const Poisson op(Lattice<2>({128, 128}));
-  CHECK_THAT(test::cycle_factor(PoissonSolver<2, cycle::W<1, 1>>(op)),
+  CHECK_THAT(test::cycle_factor(PoissonSolver<2, cycle::W<1, 1>>(op, {.omega = 1})),
              test::WithinAbs(0.074, 0.006));
-  CHECK(test::cycle_factor(PoissonSolver<2, cycle::K<1, 1>>(op)) < 0.09);
+  CHECK(test::cycle_factor(PoissonSolver<2, cycle::K<1, 1>>(op, {.omega = 1})) < 0.09);
   CHECK(test::cycle_factor(Multigrid<Poisson<2>, relax::GaussSeidel, transfer::Linear>(op)) < 0.2);
   CHECK(test::cycle_factor(
             Multigrid<Poisson<2>, relax::RedBlack, transfer::Constant, cycle::W<1, 1>>(op)) < 0.3);

@@ -2,7 +2,7 @@
 /// Gauss-Seidel relaxation in checkerboard order (Brandt §3.1).
 #pragma once
 
-#include <algorithm>
+#include <optional>
 
 #include "latmg/grid/detail/row_kernels.hpp"
 #include "latmg/grid/field.hpp"
@@ -71,16 +71,22 @@ namespace relax {
 /// threaded, and shares one pass over memory with the transfers. On a user's RowOperator over
 /// lattice fields it runs site by site.
 struct RedBlack {
-  /// Over-relaxation factor, between 0 and 2.
-  double omega = 1;
+  /// Over-relaxation factor, between 0 and 2; 1 is the textbook's Gauss-Seidel. A little more costs
+  /// nothing and smooths better (Yavneh, SIAM J. Sci. Comput. 17, 180), so by default the library's
+  /// operators choose: 1.18 in two dimensions and 1.27 in three. Other operators get 1.
+  std::optional<double> omega = std::nullopt;
   /// Reverse the colours after the coarse correction, which makes a cycle with as many sweeps after
   /// as before a symmetric preconditioner, at some cost in convergence.
   bool symmetric = false;
 
   template <detail::Colourable A>
-  [[nodiscard]] detail::RedBlackSmoother<A> prepare(const A& /*a*/, int /*depth*/ = 0) const {
-    detail::require_relaxation_factor(omega);
-    return {omega, symmetric};
+  [[nodiscard]] detail::RedBlackSmoother<A> prepare(const A& a, int /*depth*/ = 0) const {
+    double factor = omega.value_or(1);
+    if constexpr (detail::HasRowKernels<A>) {
+      factor = omega.value_or(row_kernels(a).best_omega());
+    }
+    detail::require_relaxation_factor(factor);
+    return {factor, symmetric};
   }
 };
 

@@ -77,15 +77,17 @@ class StaggeredKernel
     for_each_row(lattice(), slab, [&](const Row<D>& row) {
       const Line line = describe(row, hop, terms);
       const Index last = (layout_.length - 1) / Split::width * Split::width;
+      P in_row{};  // unlike a captured variable, this stays in a register
       for (Index j = 0;; j = last) {
-        squares += line.template update<true>(j);
+        in_row += line.template update<true>(j);
         if (j == last) {
           break;
         }
         for (j = Split::width; j < last; j += Split::width) {
-          squares += line.template update<false>(j);
+          in_row += line.template update<false>(j);
         }
       }
+      squares += in_row;
     });
     return lane_sum(squares);
   }

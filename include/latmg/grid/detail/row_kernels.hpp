@@ -17,6 +17,7 @@ namespace latmg::detail {
 /// - `exchange(x)`, to fill the halo of x;
 /// - `residual(out, x, b, row)`, which writes one row of b − Ax to `out`;
 /// - `relax(x, b, row, colour, omega)`, which relaxes the row's sites of one of `colours()`;
+/// - `best_omega()`, the over-relaxation with which that smooths best;
 /// - `relax_in_order(x, b, row, omega, forward)`, which relaxes them all, one after another.
 template <class A>
 concept HasRowKernels = LinearOperator<A> && requires(const A& a) {

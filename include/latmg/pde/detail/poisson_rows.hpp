@@ -2,7 +2,9 @@
 /// The row kernels of the constant-coefficient Laplacian.
 #pragma once
 
+#include <algorithm>
 #include <array>
+#include <numeric>
 #include <type_traits>
 
 #include "latmg/grid/detail/row_kernels.hpp"
@@ -31,6 +33,13 @@ class PoissonRows {
 
   [[nodiscard]] const Mesh<D, Comm>& mesh() const { return mesh_; }
   [[nodiscard]] static int colours() { return 2; }
+  [[nodiscard]] double best_omega() const {
+    const auto axes =
+        std::count_if(couplings_.begin(), couplings_.end(), [](Real c) { return c > 0; });
+    const double share = 2 * std::accumulate(couplings_.begin(), couplings_.end(), 0.0) / diagonal_;
+    return axes == 0 ? 1 : red_black_omega(static_cast<int>(axes), share);
+  }
+
   void exchange(const Real* u) const { halo_.exchange(u); }
 
   /// What lies one step from x: Boundary::periodic stands for an ordinary site.
@@ -83,6 +92,11 @@ class PoissonRows {
                  own[i] = centre + step * remaining;
                }
              });
+    // The ends of an odd ring are neighbours of one colour: let the last see the first's change.
+    if (first == 0 && line.n % 2 == 1 && line.n == mesh_.lattice().extent(D - 1) &&
+        mesh_.boundary(D - 1) == Boundary::periodic) {
+      own[line.n - 1] += step * line.along * (own[0] - line.after);
+    }
     // At a Neumann wall the site stood in for its own neighbour, and its step was too short.
     const Real lengthen = line.along / (line.diagonal - line.along);
     if (line.reflects[0]) {
