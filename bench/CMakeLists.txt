@@ -5,6 +5,31 @@ function(latmg_benchmark name)
 endfunction()
 
 latmg_benchmark(dirac)
+latmg_benchmark(poisson)
+
+# The peers, where they are installed.
+find_path(FFTW_INCLUDE_DIR fftw3.h)
+find_library(FFTW_LIBRARY fftw3)
+find_library(FFTW_OMP_LIBRARY fftw3_omp)
+if(FFTW_INCLUDE_DIR AND FFTW_LIBRARY AND FFTW_OMP_LIBRARY)
+  target_include_directories(bench-poisson SYSTEM PRIVATE ${FFTW_INCLUDE_DIR})
+  target_link_libraries(bench-poisson PRIVATE ${FFTW_OMP_LIBRARY} ${FFTW_LIBRARY})
+  target_compile_definitions(bench-poisson PRIVATE LATMG_HAVE_FFTW)
+endif()
+
+find_path(HYPRE_INCLUDE_DIR HYPRE_struct_ls.h PATH_SUFFIXES hypre)
+find_library(HYPRE_LIBRARY HYPRE)
+set(MPI_CXX_SKIP_MPICXX ON)
+find_package(MPI QUIET COMPONENTS CXX)
+if(HYPRE_INCLUDE_DIR AND HYPRE_LIBRARY AND MPI_CXX_FOUND AND MPIEXEC_EXECUTABLE)
+  add_executable(hypre-peer hypre_peer.cpp)
+  target_include_directories(hypre-peer SYSTEM PRIVATE ${HYPRE_INCLUDE_DIR})
+  target_link_libraries(hypre-peer PRIVATE latmg_own ${HYPRE_LIBRARY} MPI::MPI_CXX)
+  add_dependencies(bench-poisson hypre-peer)
+  target_compile_definitions(
+    bench-poisson PRIVATE LATMG_HYPRE_PEER="$<TARGET_FILE:hypre-peer>"
+                          LATMG_MPIEXEC="${MPIEXEC_EXECUTABLE} ${MPIEXEC_NUMPROC_FLAG}")
+endif()
 
 # A launcher that knows the programs, the compiler and a Python with Matplotlib.
 set(python python3)

@@ -23,18 +23,23 @@ void add_solver(const std::string& name, int threads, int repetitions,
   });
 }
 
-void add_solvers(const std::string& field, int threads, int repetitions,
+/// On the large field CG would take a quarter of an hour, so it is stopped, and only in its faster
+/// precision: the gain over it is then a lower bound.
+void add_solvers(const std::string& field, int threads, bool large,
                  const std::function<Schwinger()>& problem) {
   const std::string name = concat("solve/field:", field, "/method:");
-  add_solver(name + "multigrid", threads, std::max(repetitions, 3), problem,
+  add_solver(name + "multigrid", threads, large ? 3 : 7, problem,
              [](const Schwinger& op) { return dirac::multigrid(op); });
-  add_solver(name + "CG, mixed precision", threads, repetitions, problem,
-             [](const Schwinger& op) { return dirac::EvenOddCg(op); });
-  add_solver(name + "CG, double", threads, repetitions, problem,
-             [](const Schwinger& op) { return dirac::EvenOddCg<Schwinger, double>(op); });
+  add_solver(
+      name + "CG, mixed precision", threads, large ? 1 : 7, problem,
+      [](const Schwinger& op) { return dirac::EvenOddCg(op); }, 60'000);
+  if (!large) {
+    add_solver(name + "CG, double", threads, 7, problem,
+               [](const Schwinger& op) { return dirac::EvenOddCg<Schwinger, double>(op); });
+  }
   add_solver(
       name + "Kaczmarz", threads, 1, problem,
-      [](const Schwinger& op) { return dirac::Kaczmarz(op); }, 2000);
+      [](const Schwinger& op) { return dirac::Kaczmarz(op); }, large ? 500 : 2000);
 }
 
 template <class Real>
@@ -61,16 +66,17 @@ Schwinger generated(Index side, double mass) {
   const auto file = bench::gauge_file("u1_256x256_beta6.dat");
   for (const int threads : bench::thread_counts()) {
     if (file) {
-      add_solvers("256² file, m = 0.001", threads, 7,
+      add_solvers("256² file, m = 0.001", threads, false,
                   [=] { return Schwinger(io::read_gauge<U1, 2>(*file), 0.001); });
     } else {
-      add_solvers("256² generated, m = 0.001", threads, 7, [] { return generated(256, 0.001); });
+      add_solvers("256² generated, m = 0.001", threads, false,
+                  [] { return generated(256, 0.001); });
     }
     add_kernel<double>("double", threads);
     add_kernel<float>("float", threads);
   }
   if (!bench::quick()) {
-    add_solvers("1024² generated, m = 0.0001", bench::thread_counts().back(), 1,
+    add_solvers("1024² generated, m = 0.0001", bench::thread_counts().back(), true,
                 [] { return generated(1024, 0.0001); });
   }
   return true;

@@ -5,12 +5,13 @@ def report(cases, _plot_folder):
     solves = []
     for case in select(cases, group="solve"):
         peers = select(cases, field=case["field"], cores=case["cores"])
-        best_cg = min(c["seconds"] for c in peers if c["method"].startswith("CG"))
+        cg = min((c for c in peers if c["method"].startswith("CG")), key=lambda c: c["seconds"])
+        bound = "" if cg["converged"] else "> "
         total = case["setup"] + case["seconds"]
         solves.append([
             case["field"], case["cores"], case["method"], figure(case["steps"], 9),
             f"{case['setup']:.3f}", figure(case["seconds"]), f"{case['residual']:.0e}",
-            *([figure(best_cg / case["seconds"], 2), figure(best_cg / total, 2)]
+            *([bound + figure(cg["seconds"] / time, 2) for time in (case["seconds"], total)]
               if case["converged"] else ["stopped", "stopped"]),
             figure(case["peak_bytes"] / 1e6, 2)])
     kernels = [[case["precision"], case["cores"], figure(case["bytes_per_second"] / 1e9),

@@ -9,7 +9,7 @@ import re
 import statistics
 import subprocess
 
-SUITES = ["dirac"]
+SUITES = ["dirac", "poisson"]
 DOCS = pathlib.Path(__file__).resolve().parent.parent / "docs"
 
 
@@ -62,7 +62,9 @@ def main():
     if arguments.quick and arguments.docs:
         parser.error("a quick run is not for the manual")
 
-    environment = {"OMP_PROC_BIND": "true", **os.environ}
+    # Open MPI, which hypre needs, refuses to start as root in a container without these.
+    environment = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1", **os.environ}
+    environment.setdefault("OMPI_MCA_btl", "self,vader")  # ranks on one machine
     if arguments.quick:
         environment["LATMG_BENCH_QUICK"] = "1"
     folder = arguments.build / "bench"

@@ -12,6 +12,8 @@ add_library(latmg_own INTERFACE)
 target_link_libraries(latmg_own INTERFACE latmg::latmg)
 target_compile_options(latmg_own INTERFACE -Wall -Wextra -Wpedantic
                                            $<$<BOOL:${LATMG_WERROR}>:-Werror>)
+# The kernels are vectorised by hand: -O3 would only double the time to compile them.
+target_compile_options(latmg_own INTERFACE $<$<CONFIG:Release>:-O2>)
 if(LATMG_NATIVE)
   check_cxx_compiler_flag(-march=native LATMG_HAS_MARCH_NATIVE)
   if(LATMG_HAS_MARCH_NATIVE)

@@ -45,7 +45,7 @@ case $task in
     ctest --test-dir "$build" --output-on-failure --no-tests=error "$@"
     ;;
   bench)
-    need "${base[@]}" libbenchmark-dev python3-matplotlib
+    need "${base[@]}" libbenchmark-dev python3-matplotlib libfftw3-dev libhypre-dev openmpi-bin
     compile benchmarks -DLATMG_BUILD_BENCHMARKS=ON
     "$build/bench/run" "$@"
     ;;

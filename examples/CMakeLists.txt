@@ -2,7 +2,8 @@ add_executable(latmg-demo demo.cpp)
 target_link_libraries(latmg-demo PRIVATE latmg_own)
 
 # Each example checks its own answer and is run as a test.
-foreach(name poisson dirac own_arrays own_policies)
+foreach(name poisson dirac own_arrays own_policies fmg masked bratu refinement mode_analysis
+             eigen)
   add_executable(example-${name} ${name}.cpp)
   target_link_libraries(example-${name} PRIVATE latmg_own)
   add_test(NAME example.${name} COMMAND example-${name})

@@ -2,6 +2,7 @@ find_package(Threads REQUIRED)
 find_package(nlohmann_json REQUIRED)
 
 add_library(latmg_test_support STATIC support/main.cpp support/reference.cpp)
+set_source_files_properties(support/main.cpp support/reference.cpp PROPERTIES COMPILE_OPTIONS -O0)
 target_include_directories(latmg_test_support PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
 target_link_libraries(latmg_test_support PUBLIC latmg_own Catch2::Catch2 Threads::Threads
                       PRIVATE nlohmann_json::nlohmann_json)
@@ -23,7 +24,7 @@ endforeach()
 # The command-line solvers, as a user's script sees them.
 latmg_find_python(python numpy)
 if(python AND TARGET latmg-dirac)
-  foreach(program dirac)
+  foreach(program dirac poisson)
     add_test(NAME program.${program}
              COMMAND ${python} -B ${CMAKE_CURRENT_SOURCE_DIR}/programs/test_${program}.py)
     set_tests_properties(program.${program} PROPERTIES ENVIRONMENT

@@ -1,5 +1,6 @@
 # CLI11 and nlohmann-json are slow to compile, so one small library hides them from the programs.
 add_library(latmg_program STATIC program.cpp results.cpp)
+set_source_files_properties(program.cpp results.cpp PROPERTIES COMPILE_OPTIONS -O0)
 target_link_libraries(latmg_program PUBLIC latmg_own PRIVATE CLI11::CLI11
                                                              nlohmann_json::nlohmann_json)
 target_compile_definitions(latmg_program PRIVATE LATMG_VERSION="${PROJECT_VERSION}")
@@ -14,3 +15,4 @@ function(latmg_solver name)
 endfunction()
 
 latmg_solver(dirac dirac.cpp)
+latmg_solver(poisson poisson.cpp)

@@ -33,7 +33,9 @@ void print(std::ostream& out, const std::vector<double>& values) {
 }  // namespace
 
 void Results::add(const latmg::Report& report, const std::string& residual_key) {
-  converged_ = converged_ && report.converged();
+  if (!report.converged()) {
+    failure_ = describe(report.status);
+  }
   add("converged", report.converged());
   add("status", std::string(describe(report.status)));
   add("iterations", std::int64_t{report.iterations});

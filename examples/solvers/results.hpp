@@ -24,13 +24,14 @@ class Results {
   /// Adds `converged`, `status` and `iterations`, and the residual under the given key.
   void add(const latmg::Report& report, const std::string& residual_key = "residual");
 
-  [[nodiscard]] bool converged() const { return converged_; }
+  /// Why a solve failed, or nothing.
+  [[nodiscard]] const std::string& failure() const { return failure_; }
   [[nodiscard]] std::string as_json() const;
   [[nodiscard]] std::string as_summary() const;
 
  private:
   std::vector<std::pair<std::string, Value>> entries_;
-  bool converged_ = true;
+  std::string failure_;
 };
 
 }  // namespace cli

@@ -4,4 +4,5 @@
 
 #include "latmg/krylov/bicgstab.hpp"
 #include "latmg/krylov/cg.hpp"
+#include "latmg/krylov/eigen.hpp"
 #include "latmg/krylov/gcr.hpp"

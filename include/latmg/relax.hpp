@@ -3,7 +3,10 @@
 #pragma once
 
 #include "latmg/relax/gauss_seidel.hpp"
+#include "latmg/relax/jacobi.hpp"
 #include "latmg/relax/kaczmarz.hpp"
 #include "latmg/relax/minimal_residual.hpp"
+#include "latmg/relax/near_boundary.hpp"
 #include "latmg/relax/normal_chebyshev.hpp"
 #include "latmg/relax/red_black.hpp"
+#include "latmg/relax/solve.hpp"

@@ -3,4 +3,5 @@
 #pragma once
 
 #include "latmg/transfer/adaptive.hpp"
+#include "latmg/transfer/galerkin.hpp"
 #include "latmg/transfer/geometric.hpp"

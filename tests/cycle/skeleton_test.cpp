@@ -45,6 +45,7 @@ TEST_CASE("the skeleton makes the paper's five steps in the shape of its schedul
   CHECK(trace(3, cycle::V<2, 1>{}) == R"(aa\bb\*/b/a)");
   CHECK(trace(4, cycle::W<1, 0>{}) == R"(a\b\c\*/c\*//b\c\*/c\*///)");
   CHECK(trace(3, cycle::Gamma<1, 0, 1>{.cycle_index = 3}) == R"(\\*/b\*/b\*/b/a)");
+  CHECK(trace(5, cycle::F<1, 0>{}) == R"(a\b\c\d\*/d\*//c\d\*///b\c\d\*////)");
   CHECK_REFUSED("cycle index", trace(3, cycle::V<>{.cycle_index = 0}));
 }
 

@@ -31,7 +31,8 @@ class ProgramTest(unittest.TestCase):
 
     def results(self, *arguments, status=0, program=None):
         done = self.call(*arguments, "--json", program=program)
-        self.assertEqual((done.returncode, done.stderr), (status, ""))
+        self.assertEqual(done.returncode, status, done.stderr)
+        self.assertEqual(done.stderr.count("\n"), 1 if status else 0)
         return json.loads(done.stdout)
 
     def refuses(self, cause, *arguments, **options):

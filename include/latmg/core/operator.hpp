@@ -8,21 +8,27 @@
 
 namespace latmg {
 
-/// A square matrix, known by its action. `Vector` is the type it acts on, `make_vector()` returns
-/// a zero one, and `apply(y, x)` sets y ← A x for distinct x and y.
+/// A map from vectors to vectors. `Vector` is the type it acts on, `make_vector()` returns a zero
+/// one, and `apply(y, x)` sets y ← A(x) for distinct x and y.
 template <class A>
-concept LinearOperator = Vector<typename A::Vector> &&
+concept Operator = Vector<typename A::Vector> &&
     requires(const A& a, Ref<typename A::Vector> y, ConstRef<typename A::Vector> x) {
   { a.make_vector() } -> std::same_as<typename A::Vector>;
   a.apply(y, x);
 };
 
+/// An Operator that does not declare `static constexpr bool nonlinear = true`.
+template <class A>
+concept LinearOperator = Operator<A> && !requires {
+  requires A::nonlinear;
+};
+
 /// How an operator's vectors are passed for writing.
-template <LinearOperator A>
+template <Operator A>
 using Out = Ref<typename A::Vector>;
 
 /// How an operator's vectors are passed for reading.
-template <LinearOperator A>
+template <Operator A>
 using In = ConstRef<typename A::Vector>;
 
 /// An operator that can list its entries: `for_each_entry(row, visit)` calls
@@ -32,6 +38,19 @@ template <class A>
 concept RowOperator = LinearOperator<A> &&
     requires(const A& a, Index row, void (*visit)(Index, ScalarOf<typename A::Vector>)) {
   a.for_each_entry(row, visit);
+};
+
+/// A real function's value and derivative at a point.
+struct Linearisation {
+  double value;
+  double derivative;
+};
+
+/// An operator that can be relaxed one unknown at a time: `linearise(x, row)` returns that row of
+/// A(x), and its derivative by the unknown of the same number.
+template <class A>
+concept PointOperator = Operator<A> && requires(const A& a, In<A> x, Index row) {
+  { a.linearise(x, row) } -> std::same_as<Linearisation>;
 };
 
 /// An approximate inverse of A: `precondition(z, r)` sets z ≈ A⁻¹ r, whatever z held.
@@ -49,7 +68,7 @@ struct Identity {
 };
 
 /// r ← b − A x, by the operator's own `residual` where it has one.
-template <LinearOperator A>
+template <Operator A>
 void residual(const A& a, Out<A> r, In<A> x, In<A> b) {
   if constexpr (requires { a.residual(r, x, b); }) {
     a.residual(r, x, b);
@@ -59,4 +78,17 @@ void residual(const A& a, Out<A> r, In<A> x, In<A> b) {
   }
 }
 
+namespace detail {
+
+/// The work that a preconditioner has done so far, if it counts it.
+template <class M>
+double work_of(const M& preconditioner) {
+  if constexpr (requires { preconditioner.work_units(); }) {
+    return preconditioner.work_units();
+  } else {
+    return 0;
+  }
+}
+
+}  // namespace detail
 }  // namespace latmg

@@ -22,13 +22,23 @@ struct SolveOptions {
   std::function<void(int, double)> progress = nullptr;
 };
 
+/// What full multigrid does.
+struct FmgOptions {
+  /// Cycles on each level: the n of n-FMG.
+  int cycles = 1;
+  /// If set, ordinary cycles follow the pass, which counts as the first iteration. If not, a pass
+  /// that lowers the residual counts as converged.
+  std::optional<SolveOptions> then = std::nullopt;
+};
+
 /// How a solve ended.
 enum class Status : std::uint8_t {
   converged,        ///< The true residual is within the tolerance.
   iteration_limit,  ///< The iterations ran out first.
   stalled,          ///< The residual stopped falling.
   diverged,         ///< The residual grew without bound, or the method broke down.
-  inconsistent      ///< The operator is singular and the right-hand side is outside its range.
+  inconsistent,     ///< The operator is singular and the right-hand side is outside its range.
+  turning_point     ///< A nonlinear solve failed, and its coarsest problem had no solution.
 };
 
 /// The status in a few words.
@@ -44,6 +54,9 @@ constexpr std::string_view describe(Status status) {
       return "not converged: the iteration diverged or broke down";
     case Status::inconsistent:
       return "no solution: the problem is singular and its right-hand side does not sum to zero";
+    case Status::turning_point:
+      return "no solution found, even on the coarsest level: the problem may be past a turning "
+             "point";
   }
   return "unknown";
 }
@@ -56,6 +69,10 @@ struct [[nodiscard]] Report {
   double residual = 0;
   /// The relative residual at the start and the solver's estimate of it after each iteration.
   std::vector<double> history;
+  /// The work, in passes over the finest level's unknowns. A sweep is one, and so is a residual
+  /// with its transfers; coarse levels count by their size. Checking for convergence is not
+  /// counted.
+  double work_units = 0;
   double seconds = 0;
 
   [[nodiscard]] bool converged() const { return status == Status::converged; }

@@ -12,9 +12,10 @@
 namespace latmg {
 
 /// Improves x towards the solution of A x = b: `relax(a, x, b, sweeps)`. If it also has
-/// `relax_after(a, x, b, sweeps)`, that runs after the coarse correction instead.
+/// `relax_after(a, x, b, sweeps)`, that runs after the coarse correction instead. If it has
+/// `sweep_cost()`, a sweep counts as that many work units, and otherwise as one.
 template <class S, class A>
-concept Smoother = LinearOperator<A> && requires(S& smoother, const A& a, Out<A> x, In<A> b) {
+concept Smoother = Operator<A> && requires(S& smoother, const A& a, Out<A> x, In<A> b) {
   smoother.relax(a, x, b, 1);
 };
 
@@ -26,7 +27,7 @@ concept RelaxationPolicy = Smoother<R, A> || requires(const R& policy, const A& 
 };
 
 /// The smoother of a policy for one operator, at some depth of a hierarchy.
-template <LinearOperator A, RelaxationPolicy<A> R>
+template <Operator A, RelaxationPolicy<A> R>
 Smoother<A> auto make_smoother(const R& policy, const A& a, int depth = 0) {
   if constexpr (Smoother<R, A>) {
     return policy;
@@ -37,10 +38,11 @@ Smoother<A> auto make_smoother(const R& policy, const A& a, int depth = 0) {
 
 /// The maps between the vectors of A and those of a coarser operator, which `coarse_operator(a)`
 /// returns. `restrict_residual(coarse, fine)` overwrites `coarse`; `add_interpolant(fine, coarse)`
-/// adds to `fine`.
+/// adds to `fine`. Full multigrid uses `add_solution_interpolant(fine, coarse)` instead if there is
+/// one, and FAS needs `restrict_solution(coarse, fine)`.
 template <class T, class A>
-concept Transfer = LinearOperator<A> && requires(T& transfer, const A& a, Out<A> x, In<A> r) {
-  { transfer.coarse_operator(a) } -> LinearOperator;
+concept Transfer = Operator<A> && requires(T& transfer, const A& a, Out<A> x, In<A> r) {
+  { transfer.coarse_operator(a) } -> Operator;
   requires requires(Out<decltype(transfer.coarse_operator(a))> coarse) {
     transfer.restrict_residual(coarse, r);
     transfer.add_interpolant(x, coarse);
@@ -59,6 +61,33 @@ using CoarseOperatorOf =
 
 template <class R, class A>
 using SmootherOf = decltype(make_smoother(std::declval<const R&>(), std::declval<const A&>()));
+
+template <Operator A, Smoother<A> S>
+void relax_after(S& smoother, const A& a, Out<A> x, In<A> b, int sweeps) {
+  if constexpr (requires { smoother.relax_after(a, x, b, sweeps); }) {
+    smoother.relax_after(a, x, b, sweeps);
+  } else {
+    smoother.relax(a, x, b, sweeps);
+  }
+}
+
+template <class S>
+double sweep_cost(const S& smoother) {
+  if constexpr (requires { smoother.sweep_cost(); }) {
+    return smoother.sweep_cost();
+  } else {
+    return 1;
+  }
+}
+
+template <class T, Vector Fine, Vector Coarse>
+void add_solution_interpolant(T& transfer, Fine&& fine, const Coarse& coarse) {
+  if constexpr (requires { transfer.add_solution_interpolant(fine, coarse); }) {
+    transfer.add_solution_interpolant(fine, coarse);
+  } else {
+    transfer.add_interpolant(fine, coarse);
+  }
+}
 
 }  // namespace detail
 

@@ -31,6 +31,19 @@ using V = Gamma<1, Pre, Post>;
 template <int Pre = 1, int Post = 1>
 using W = Gamma<2, Pre, Post>;
 
+/// An F cycle and then a V cycle on each coarse level: nearly as strong as W, for less work.
+template <int Pre = 1, int Post = 1>
+struct F {
+  int pre_sweeps = Pre;
+  int post_sweeps = Post;
+
+  template <class Coarse, class Visitor>
+  void recurse(Coarse& /*coarse*/, const Visitor& visit) const {
+    visit(*this);
+    visit(V<Pre, Post>{pre_sweeps, post_sweeps});
+  }
+};
+
 /// Solves each coarse problem by minimising its residual over up to `max_steps` cycles, stopping
 /// once it has fallen by the factor `tolerance`. The cycle is then not a linear map, so it needs a
 /// flexible outer method such as krylov::gcr.

@@ -26,10 +26,10 @@ concept Level = requires(L& level, Coarse& coarse, int sweeps) {
   level.solve();
 };
 
-/// The shape of a cycle. `recurse(coarse, visit)` treats a coarse level by calling
-/// `visit(schedule)`, which makes one cycle there, as often as it likes.
+/// The shape of a cycle. `recurse(coarse, visit)` treats a coarse level by calling `visit` with a
+/// schedule, which makes one such cycle there, as often as it likes.
 template <class S, class Coarse>
-concept Schedule = requires(const S& schedule, Coarse& coarse, void (*visit)(const S&)) {
+concept Schedule = requires(const S& schedule, Coarse& coarse, void (*visit)(...)) {
   { schedule.pre_sweeps } -> std::convertible_to<int>;
   { schedule.post_sweeps } -> std::convertible_to<int>;
   schedule.recurse(coarse, visit);
@@ -39,7 +39,8 @@ concept Schedule = requires(const S& schedule, Coarse& coarse, void (*visit)(con
 enum class Step : std::uint8_t {
   descended,  ///< Relaxed and coarsened.
   solved,     ///< Solved, as the coarsest level.
-  ascended    ///< Uncoarsened and relaxed.
+  ascended,   ///< Uncoarsened and relaxed.
+  started     ///< In full multigrid: given its first guess, before its own cycles.
 };
 
 /// One event of a cycle. Depth 0 is the finest level.

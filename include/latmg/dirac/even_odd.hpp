@@ -157,6 +157,7 @@ class EvenOddCg : public detail::DiracSystem<Op> {
     return this->run(
         psi, source, {options, 1'000'000}, [&](V& x, const V& b, detail::Monitor& monitor) {
           even_.correct(x, b, monitor, [&](V& d, const V& c) { iterate(d, c, monitor); });
+          monitor.add_work(monitor.iterations());
         });
   }
 
@@ -223,6 +224,7 @@ class EvenOddBiCgStab : public detail::DiracSystem<Op> {
                                   .max_iterations = monitor.iterations_left(),
                                   .progress = [&](int, double r) { monitor.step(r * size); }}));
           });
+          monitor.add_work(2.0 * monitor.iterations());
         });
   }
 

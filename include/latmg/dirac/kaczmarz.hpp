@@ -6,6 +6,7 @@
 
 #include "latmg/dirac/system.hpp"
 #include "latmg/relax/kaczmarz.hpp"
+#include "latmg/relax/solve.hpp"
 
 namespace latmg::dirac {
 
@@ -16,29 +17,18 @@ class Kaczmarz : public detail::DiracSystem<Op> {
 
  public:
   explicit Kaczmarz(Op op, const relax::Kaczmarz& policy = {})
-      : detail::DiracSystem<Op>(std::move(op)),
-        smoother_(policy.prepare(this->kernel())),
-        residual_(this->kernel().make_vector()) {}
+      : detail::DiracSystem<Op>(std::move(op)), smoother_(policy.prepare(this->kernel())) {}
 
   /// Solves D psi = source from the guess in psi, in at most 10,000 sweeps by default.
   Report solve(Out<Op> psi, In<Op> source, const SolveOptions& options = {}) {
-    // The error falls with every sweep, but the residual need not: be patient.
-    return this->run(psi, source, {options, 10'000, 100},
+    return this->run(psi, source, detail::relaxation_monitor(options),
                      [&](V& x, const V& b, detail::Monitor& monitor) {
-                       const auto remaining = [&] {
-                         this->kernel().residual(residual_, x, b);
-                         return latmg::norm(residual_);
-                       };
-                       for (double size = remaining(); monitor.check(size); monitor.step(size)) {
-                         smoother_.relax(this->kernel(), x, b, 1);
-                         size = remaining();
-                       }
+                       detail::relax_until_done(this->kernel(), smoother_, x, b, monitor);
                      });
   }
 
  private:
   detail::KernelKaczmarz<detail::KernelOf<Op>> smoother_;
-  V residual_;
 };
 
 }  // namespace latmg::dirac

@@ -23,6 +23,8 @@ class Narrowed {
 
   [[nodiscard]] const Inner& inner() const { return inner_; }
 
+  [[nodiscard]] double work_units() const { return inner_.work_units(); }
+
   template <Vector Outer>
   void precondition(Outer& z, const Outer& r) {
     const double size = latmg::norm(r);
@@ -51,7 +53,7 @@ class Multigrid : public detail::DiracSystem<Op> {
   using Kernel = detail::KernelOf<Op>;
   using V = typename Kernel::Vector;
   using Inner = detail::KernelOf<Op, Real>;
-  using Hierarchy = latmg::Multigrid<Inner, Relax, Coarsening, Cycle>;
+  using Cycles = latmg::Multigrid<Inner, Relax, Coarsening, Cycle>;
 
  public:
   /// Runs the set-up. GCR keeps two fields for each of up to `restart` iterations.
@@ -59,9 +61,12 @@ class Multigrid : public detail::DiracSystem<Op> {
                      const Cycle& schedule = {}, int restart = MultigridPlan{}.restart)
       : detail::DiracSystem<Op>(std::move(op)),
         gcr_(this->kernel(), restart),
-        cycle_(Hierarchy(this->kernel().template converted<Real>(), relax, coarsening, schedule)) {}
+        cycle_(Cycles(this->kernel().template converted<Real>(), relax, coarsening, schedule)) {}
 
   [[nodiscard]] int levels() const { return cycle_.inner().levels(); }
+
+  /// The work of all cycles so far: see Report::work_units.
+  [[nodiscard]] double work_units() const { return cycle_.work_units(); }
 
   /// Solves D psi = source from the guess in psi, in at most 1,000 iterations by default.
   /// \throws InvalidArgument if a field does not fit the operator or is not finite.
@@ -84,7 +89,7 @@ class Multigrid : public detail::DiracSystem<Op> {
 
  private:
   detail::Gcr<Kernel> gcr_;
-  detail::Narrowed<Hierarchy, typename Inner::Vector> cycle_;
+  detail::Narrowed<Cycles, typename Inner::Vector> cycle_;
 };
 
 /// The multigrid solver for a plan. Use Real = double for masses below about 10⁻⁶.

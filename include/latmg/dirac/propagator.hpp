@@ -70,6 +70,7 @@ Correlator pion_correlator(
     total.history = report.iterations >= total.iterations ? report.history : total.history;
     total.iterations = std::max(total.iterations, report.iterations);
     total.residual = report.residual <= total.residual ? total.residual : report.residual;
+    total.work_units += report.work_units;
     total.seconds += report.seconds;
     if (keep) {
       keep(component, psi);

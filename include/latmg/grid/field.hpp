@@ -135,40 +135,43 @@ void fill_random(F&& field, std::uint64_t seed) {
   });
 }
 
-/// The mean of all the values of a field.
+/// The mean of one component over the lattice.
 template <LatticeField F>
-detail::WideOf<F> mean(const F& field) {
-  constexpr int parts = ComplexScalar<ScalarOf<F>> ? 2 : 1;
-  constexpr int width = detail::lanes<double>;
-  const auto* values = detail::as_reals(field.data());
+detail::WideOf<F> mean(const F& field, int component = 0) {
+  const int stride = field.components();
+  detail::require(component >= 0 && component < stride, "the field has no component ", component);
+  const auto* values = field.data() + component;
   std::array<double, 2> sums =
-      detail::parallel_sum<2>(field.size(), field.size(), [=](Index begin, Index end) {
-        detail::Pack<double> sum{};
-        Index i = parts * begin;
-        for (; i + width <= parts * end; i += width) {
-          sum += __builtin_convertvector(
-              detail::load<detail::Pack<RealOf<ScalarOf<F>>, width>>(values + i),
-              detail::Pack<double>);
+      detail::parallel_sum<2>(field.size() / stride, field.size(), [=](Index begin, Index end) {
+        std::array<detail::WideOf<F>, 8> partial{};  // independent chains of additions
+        for (; begin + 8 <= end; begin += 8) {
+#pragma GCC unroll 8
+          for (int k = 0; k < 8; ++k) {
+            partial[k] += values[(begin + k) * stride];
+          }
         }
-        sum = detail::fold<parts>(sum);
-        std::array<double, 2> total{sum[0], sum[1]};
-        for (; i < parts * end; ++i) {
-          total[i % parts] += values[i];
+        for (; begin < end; ++begin) {
+          partial[0] += values[begin * stride];
         }
-        return total;
+        const auto sum = std::accumulate(partial.begin(), partial.end(), detail::WideOf<F>{});
+        return std::array{std::real(sum), std::imag(sum)};
       });
   field.communicator().sum(std::span<double>(sums));
   detail::WideOf<F> sum{};
-  std::copy_n(sums.begin(), parts, detail::as_reals(&sum));
-  return sum / static_cast<double>(field.lattice().volume() * field.components());
+  std::copy_n(sums.begin(), sizeof(sum) / sizeof(double), detail::as_reals(&sum));
+  return sum / static_cast<double>(field.lattice().volume());
 }
 
-/// Subtracts from a field the mean of all its values.
+/// Subtracts from each component its mean.
 template <LatticeField F>
 void remove_mean(F&& field) {
-  const auto shift = static_cast<ScalarOf<F>>(mean(field));
-  auto* values = field.data();
-  detail::parallel_for(field.size(), field.size(), [=](Index i) { values[i] -= shift; });
+  const int stride = field.components();
+  for (int c = 0; c < stride; ++c) {
+    const auto shift = static_cast<ScalarOf<F>>(mean(field, c));
+    auto* values = field.data() + c;
+    detail::parallel_for(field.size() / stride, field.size(),
+                         [=](Index i) { values[i * stride] -= shift; });
+  }
 }
 
 namespace detail {

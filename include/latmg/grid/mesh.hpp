@@ -2,11 +2,12 @@
 /// A lattice as the discretisation of a box: its spacing and its boundaries.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cmath>
 #include <cstdint>
 
-#include "latmg/grid/lattice.hpp"
+#include "latmg/grid/field.hpp"
 
 namespace latmg {
 
@@ -16,6 +17,10 @@ enum class Boundary : std::uint8_t {
   dirichlet,  ///< The value is given on the sites just outside the array.
   neumann     ///< Links that leave the array are dropped: the wall is half a step outside.
 };
+
+/// A position in space.
+template <int D>
+using Point = std::array<double, D>;
 
 namespace detail {
 
@@ -56,9 +61,34 @@ class Mesh {
     }
   }
 
+  /// The mesh whose box is the unit cube.
+  static Mesh unit_cube(const Lattice<D, Comm>& lattice,
+                        const std::array<Boundary, D>& boundaries) {
+    Mesh mesh(lattice, boundaries);
+    for (int axis = 0; axis < D; ++axis) {
+      mesh.spacings_[axis] = 1 / mesh.length(axis);
+    }
+    return mesh;
+  }
+
+  static Mesh unit_cube(const Lattice<D, Comm>& lattice, Boundary boundary) {
+    return unit_cube(lattice, detail::filled<D>(boundary));
+  }
+
   [[nodiscard]] const Lattice<D, Comm>& lattice() const { return lattice_; }
   [[nodiscard]] Boundary boundary(int axis) const { return boundaries_[axis]; }
   [[nodiscard]] double spacing(int axis) const { return spacings_[axis]; }
+
+  /// Whether some axis has this boundary.
+  [[nodiscard]] bool has(Boundary kind) const {
+    return std::find(boundaries_.begin(), boundaries_.end(), kind) != boundaries_.end();
+  }
+
+  /// The wall that lies one step from x, or Boundary::periodic if there is a site.
+  [[nodiscard]] Boundary beyond(const Coord<D>& x, int axis, int step) const {
+    const Index place = x[axis] + lattice_.origin()[axis] + step;
+    return place < 0 || place >= lattice_.extent(axis) ? boundaries_[axis] : Boundary::periodic;
+  }
 
   /// The distance from wall to wall, or the period.
   [[nodiscard]] double length(int axis) const {
@@ -66,8 +96,8 @@ class Mesh {
   }
 
   /// Where the site at x lies in the box.
-  [[nodiscard]] std::array<double, D> position(const Coord<D>& x) const {
-    std::array<double, D> point{};
+  [[nodiscard]] Point<D> position(const Coord<D>& x) const {
+    Point<D> point{};
     for (int axis = 0; axis < D; ++axis) {
       point[axis] = spacings_[axis] * (static_cast<double>(x[axis] + lattice_.origin()[axis]) +
                                        detail::wall_gap(boundaries_[axis]));
@@ -93,5 +123,15 @@ class Mesh {
   std::array<Boundary, D> boundaries_;
   std::array<double, D> spacings_;
 };
+
+/// The field whose value at each site is f(position). f runs on several threads and must not throw.
+template <RealScalar Real = double, int D, Communicator Comm, std::invocable<Point<D>> F>
+Field<Real, D, Comm> sample(const Mesh<D, Comm>& mesh, const F& f) {
+  Field<Real, D, Comm> field(mesh.lattice());
+  for_each_site(mesh.lattice(), [&](Index site, const Coord<D>& x) {
+    field[site] = static_cast<Real>(f(mesh.position(x)));
+  });
+  return field;
+}
 
 }  // namespace latmg

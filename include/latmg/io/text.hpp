@@ -151,6 +151,11 @@ inline std::vector<Index> parse_size(std::string_view text) {
   return extents;
 }
 
+/// The reverse of parse_size.
+inline std::string format_size(std::span<const Index> extents) {
+  return detail::format_size(extents);
+}
+
 /// The lattice with these extents.
 /// \throws InvalidArgument unless there are D of them.
 template <int D>

@@ -5,23 +5,14 @@
 #include <array>
 #include <cmath>
 
-#include "latmg/core/detail/monitor.hpp"
+#include "latmg/grid/detail/singular.hpp"
 
-namespace latmg::krylov {
+namespace latmg {
+namespace detail {
 
-/// Solves A x = b for general A, from the guess in x, in at most 100,000 iterations by default. An
-/// iteration applies the operator and the (right) preconditioner twice. After a breakdown it
-/// restarts from the true residual.
-/// \throws InvalidArgument if x or b does not fit the operator or is not finite.
-template <LinearOperator A, Preconditioner<A> M = Identity>
-Report bicgstab(const A& a, Out<A> x, In<A> b, const SolveOptions& options = {},
-                M&& preconditioner = {}) {
+template <LinearOperator A, Preconditioner<A> M>
+void iterate_bicgstab(const A& a, Out<A> x, In<A> b, M& preconditioner, Monitor& monitor) {
   using V = typename A::Vector;
-  using detail::const_data;
-  detail::Monitor monitor(options, 100'000);
-  if (!monitor.start(a, x, b)) {
-    return monitor.finish();
-  }
   V r = a.make_vector();
   V shadow = r;
   V p = r;
@@ -52,21 +43,40 @@ Report bicgstab(const A& a, Out<A> x, In<A> b, const SolveOptions& options = {},
       latmg::axpy(x, alpha, first);
       latmg::axpy(r, -alpha, v);
       const V& second = multiply(t, r);
-      const auto along = detail::dots(std::array{const_data(r), const_data(t)}, t);
-      const auto omega = std::real(along[1]) > 0 ? detail::conjugate(along[0]) / along[1] : 0.0;
+      const auto along = dots(std::array{const_data(r), const_data(t)}, t);
+      const auto omega = std::real(along[1]) > 0 ? conjugate(along[0]) / along[1] : 0.0;
       latmg::axpy(x, omega, second);
       latmg::axpy(r, -omega, t);
-      const auto sums = detail::dots(std::array{const_data(r), const_data(shadow)}, r);
+      const auto sums = dots(std::array{const_data(r), const_data(shadow)}, r);
       const auto beta = sums[1] / rho * alpha / omega;
       if (!monitor.step(std::sqrt(std::real(sums[0]))) || !std::isnormal(std::abs(beta))) {
         break;
       }
       rho = sums[1];
-      detail::combine<true>(p, beta, std::array<detail::WideOf<V>, 2>{1.0, -beta * omega},
-                            std::array{const_data(r), const_data(v)});
+      combine<true>(p, beta, std::array<WideOf<V>, 2>{1.0, -beta * omega},
+                    std::array{const_data(r), const_data(v)});
     }
   }
-  return monitor.finish();
 }
 
-}  // namespace latmg::krylov
+}  // namespace detail
+
+namespace krylov {
+
+/// Solves A x = b for general A, from the guess in x, in at most 100,000 iterations by default. An
+/// iteration applies the operator and the (right) preconditioner twice. After a breakdown it
+/// restarts from the true residual.
+/// \throws InvalidArgument if x or b does not fit the operator or is not finite.
+template <LinearOperator A, Preconditioner<A> M = Identity>
+Report bicgstab(const A& a, Out<A> x, In<A> b, const SolveOptions& options = {},
+                M&& preconditioner = {}) {
+  detail::Monitor monitor(options, 100'000);
+  return detail::solve_linear(a, x, b, monitor, [&](In<A> compatible) {
+    const double before = detail::work_of(preconditioner);
+    detail::iterate_bicgstab(a, x, compatible, preconditioner, monitor);
+    monitor.add_work(2.0 * monitor.iterations() + detail::work_of(preconditioner) - before);
+  });
+}
+
+}  // namespace krylov
+}  // namespace latmg

@@ -4,22 +4,14 @@
 
 #include <concepts>
 
-#include "latmg/core/detail/monitor.hpp"
+#include "latmg/grid/detail/singular.hpp"
 
-namespace latmg::krylov {
+namespace latmg {
+namespace detail {
 
-/// Solves A x = b for Hermitian positive definite A, from the guess in x, in at most 100,000
-/// iterations by default. It is the flexible variant, which tolerates a preconditioner that is not
-/// quite symmetric, such as a plain multigrid cycle.
-/// \throws InvalidArgument if x or b does not fit the operator or is not finite.
-template <LinearOperator A, Preconditioner<A> M = Identity>
-Report cg(const A& a, Out<A> x, In<A> b, const SolveOptions& options = {},
-          M&& preconditioner = {}) {
+template <LinearOperator A, Preconditioner<A> M>
+void iterate_cg(const A& a, Out<A> x, In<A> b, M& preconditioner, Monitor& monitor) {
   constexpr bool plain = std::same_as<std::remove_cvref_t<M>, Identity>;
-  detail::Monitor monitor(options, 100'000);
-  if (!monitor.start(a, x, b)) {
-    return monitor.finish();
-  }
   typename A::Vector r = a.make_vector();
   typename A::Vector p = a.make_vector();
   typename A::Vector ap = a.make_vector();
@@ -44,14 +36,32 @@ Report cg(const A& a, Out<A> x, In<A> b, const SolveOptions& options = {},
         rho = remaining * remaining;
       } else {
         preconditioner.precondition(z, r);
-        const auto sums =
-            detail::dots(std::array{detail::const_data(ap), detail::const_data(r)}, z);
+        const auto sums = dots(std::array{const_data(ap), const_data(r)}, z);
         latmg::axpby(p, 1.0, z, -sums[0] / curvature);
-        rho = detail::conjugate(sums[1]);
+        rho = conjugate(sums[1]);
       }
     }
   }
-  return monitor.finish();
 }
 
-}  // namespace latmg::krylov
+}  // namespace detail
+
+namespace krylov {
+
+/// Solves A x = b for Hermitian positive definite A, from the guess in x, in at most 100,000
+/// iterations by default. It is the flexible variant, which tolerates a preconditioner that is not
+/// quite symmetric, such as a plain multigrid cycle.
+/// \throws InvalidArgument if x or b does not fit the operator or is not finite.
+template <LinearOperator A, Preconditioner<A> M = Identity>
+Report cg(const A& a, Out<A> x, In<A> b, const SolveOptions& options = {},
+          M&& preconditioner = {}) {
+  detail::Monitor monitor(options, 100'000);
+  return detail::solve_linear(a, x, b, monitor, [&](In<A> compatible) {
+    const double before = detail::work_of(preconditioner);
+    detail::iterate_cg(a, x, compatible, preconditioner, monitor);
+    monitor.add_work(monitor.iterations() + detail::work_of(preconditioner) - before);
+  });
+}
+
+}  // namespace krylov
+}  // namespace latmg

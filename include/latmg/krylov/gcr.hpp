@@ -2,8 +2,8 @@
 /// Flexible, restarted GCR (Eisenstat, Elman and Schultz, SIAM J. Numer. Anal. 20, 345).
 #pragma once
 
-#include "latmg/core/detail/monitor.hpp"
 #include "latmg/core/detail/search_space.hpp"
+#include "latmg/grid/detail/singular.hpp"
 
 namespace latmg {
 namespace detail {
@@ -18,6 +18,7 @@ class Gcr {
 
   template <Preconditioner<A> M>
   void iterate(const A& a, Out<A> x, In<A> b, M& preconditioner, Monitor& monitor) {
+    const double before = work_of(preconditioner);
     search_.clear();
     for (latmg::residual(a, r_, x, b); monitor.check(latmg::norm(r_));
          latmg::residual(a, r_, x, b)) {
@@ -27,6 +28,7 @@ class Gcr {
                search_.size() < restart_);
       search_.finish(x);
     }
+    monitor.add_work(monitor.iterations() + work_of(preconditioner) - before);
   }
 
  private:
@@ -47,10 +49,9 @@ template <LinearOperator A, Preconditioner<A> M = Identity>
 Report gcr(const A& a, Out<A> x, In<A> b, const SolveOptions& options = {}, M&& preconditioner = {},
            int restart = 24) {
   detail::Monitor monitor(options, 10'000);
-  if (monitor.start(a, x, b)) {
-    detail::Gcr<A>(a, restart).iterate(a, x, b, preconditioner, monitor);
-  }
-  return monitor.finish();
+  return detail::solve_linear(a, x, b, monitor, [&](In<A> compatible) {
+    detail::Gcr<A>(a, restart).iterate(a, x, compatible, preconditioner, monitor);
+  });
 }
 
 }  // namespace krylov

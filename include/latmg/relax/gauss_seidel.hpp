@@ -15,18 +15,18 @@ struct GaussSeidel {
   /// before a symmetric preconditioner.
   bool symmetric = false;
 
-  template <RowOperator A>
+  template <detail::PointRelaxable A>
   void relax(const A& a, Out<A> x, In<A> b, int sweeps = 1) const {
     run(a, x, b, sweeps, true);
   }
 
-  template <RowOperator A>
+  template <detail::PointRelaxable A>
   void relax_after(const A& a, Out<A> x, In<A> b, int sweeps = 1) const {
     run(a, x, b, sweeps, !symmetric);
   }
 
  private:
-  template <RowOperator A>
+  template <detail::PointRelaxable A>
   void run(const A& a, Out<A> x, In<A> b, int sweeps, bool forward) const {
     detail::require_relaxation_factor(omega);
     for (int sweep = 0; sweep < sweeps; ++sweep) {

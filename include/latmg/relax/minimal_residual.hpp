@@ -20,6 +20,8 @@ class MinimalResidualSmoother {
     require(has_adjoint || !normal, "smoothing on the normal equations needs apply_adjoint");
   }
 
+  [[nodiscard]] double sweep_cost() const { return 1 + steps_ * (normal_ ? 2 : 1); }
+
   void relax(const A& a, Out<A> x, In<A> b, int sweeps) {
     latmg::residual(a, residual_, x, b);
     for (int sweep = 0; sweep < sweeps; ++sweep) {

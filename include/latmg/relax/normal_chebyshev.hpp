@@ -6,6 +6,7 @@
 #include <utility>
 #include <vector>
 
+#include "latmg/core/detail/chebyshev.hpp"
 #include "latmg/grid/detail/bipartite.hpp"
 
 namespace latmg {
@@ -18,19 +19,12 @@ class NormalChebyshevSmoother {
 
  public:
   NormalChebyshevSmoother(const A& a, int degree, double cutoff)
-      : residual_(a.make_vector()), other_(a.make_vector()) {
-    const double bound = a.squared_norm_bound();
-    const double half_width = bound * (1 - cutoff * cutoff) / 2;
-    const double centre = a.mass() * a.mass() + bound - half_width;
-    const double ratio = half_width / centre;
-    double rho = ratio;
-    steps_.push_back({1 / centre, 0});
-    for (int k = 1; k < degree; ++k) {
-      const double scale = 1 / (2 - ratio * rho);
-      steps_.push_back({2 * scale / centre, ratio * scale * rho});
-      rho = ratio * scale;
-    }
-  }
+      : steps_(
+            chebyshev_steps(degree, a.mass() * a.mass(), a.squared_norm_bound(), cutoff * cutoff)),
+        residual_(a.make_vector()),
+        other_(a.make_vector()) {}
+
+  [[nodiscard]] double sweep_cost() const { return 2.0 * static_cast<double>(steps_.size()); }
 
   void relax(const A& a, V& x, const V& b, int sweeps) {
     using Update = typename A::Update;
@@ -53,7 +47,7 @@ class NormalChebyshevSmoother {
   }
 
  private:
-  std::vector<std::array<double, 2>> steps_;  // τ and ω
+  std::vector<ChebyshevStep> steps_;
   V residual_;
   V other_;
 };
@@ -74,15 +68,11 @@ struct NormalChebyshev {
 
   /// The cutoff that is used.
   [[nodiscard]] double effective_cutoff() const {
-    return cutoff > 0 ? cutoff : std::min(0.5, 1.3 / degree);
+    return cutoff != 0 ? cutoff : std::min(0.5, 1.3 / degree);
   }
 
   template <detail::BipartiteOperator A>
   [[nodiscard]] detail::NormalChebyshevSmoother<A> prepare(const A& a, int /*depth*/ = 0) const {
-    detail::require(degree >= 1 && degree <= 10000,
-                    "the smoother's degree must be from 1 to 10000, not ", degree);
-    detail::require(cutoff >= 0 && cutoff < 1, "the smoother's cutoff must be in [0, 1), not ",
-                    cutoff);
     return {a, degree, effective_cutoff()};
   }
 };

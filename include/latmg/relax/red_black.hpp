@@ -13,7 +13,7 @@ namespace detail {
 
 /// An operator on lattice fields whose sites can be relaxed by colour.
 template <class A>
-concept Colourable = HasRowKernels<A> ||(RowOperator<A>&& LatticeField<typename A::Vector>);
+concept Colourable = PointRelaxable<A> && LatticeField<typename A::Vector>;
 
 template <Colourable A>
 struct RedBlackSmoother {
@@ -68,8 +68,8 @@ struct RedBlackSmoother {
 namespace relax {
 
 /// Relaxes the even sites, then the odd ones. On the library's operators it is vectorised and
-/// threaded, and shares one pass over memory with the transfers. On a user's RowOperator over
-/// lattice fields it runs site by site.
+/// threaded, and shares one pass over memory with the transfers. On a user's RowOperator or
+/// PointOperator over lattice fields it runs site by site.
 struct RedBlack {
   /// Over-relaxation factor, between 0 and 2; 1 is the textbook's Gauss-Seidel. A little more costs
   /// nothing and smooths better (Yavneh, SIAM J. Sci. Comput. 17, 180), so by default the library's

@@ -1,190 +1,206 @@
 /// \file
-/// Transfers between meshes that cover the same box (Brandt §3.1).
-///
-/// Every coarse mesh is uniform. Where an axis has an odd number of steps, its coarse sites are
-/// therefore not a subset of the fine ones; in exchange every size, prime ones included, has the
-/// same constant-coefficient kernels on all levels.
+/// Transfers between meshes, with the operator discretised again on each (Brandt §3.1).
 #pragma once
 
-#include <algorithm>
-#include <cmath>
-#include <limits>
+#include <array>
 #include <optional>
+#include <utility>
 #include <vector>
 
 #include "latmg/grid/field.hpp"
-#include "latmg/grid/mesh.hpp"
-#include "latmg/transfer/detail/tensor_map.hpp"
+#include "latmg/transfer/detail/mesh_maps.hpp"
 
 namespace latmg {
 
 /// An operator on the fields of a Mesh that can be discretised again on another one:
 /// `mesh()` returns the mesh and `rediscretised(mesh)` the same differential operator on another.
+///
+/// A staggered system on a periodic mesh also has `unknown_offset(component)` and
+/// `equation_offset(component)`, arrays that are true for the axes along which that unknown or
+/// equation lies half a step beyond its site.
 template <class A>
-concept MeshOperator = LinearOperator<A> && LatticeField<typename A::Vector> &&
-    requires(const A& a) {
+concept MeshOperator = Operator<A> && LatticeField<typename A::Vector> && requires(const A& a) {
   { a.mesh().lattice().communicator() } -> std::same_as<const Serial&>;
-  { a.rediscretised(a.mesh()) } -> LinearOperator;
+  { a.rediscretised(a.mesh()) } -> Operator;
 };
 
 namespace detail {
 
-/// Roughly doubles the smallest spacings, and leaves alone the axes that are much coarser already.
-/// Empty once the mesh has at most `coarsest_sites` sites.
-template <int D>
-std::optional<Mesh<D>> coarser_mesh(const Mesh<D>& mesh, Index coarsest_sites) {
-  require(coarsest_sites >= 1, "coarsest_sites must be at least 1, not ", coarsest_sites);
-  if (mesh.lattice().volume() <= coarsest_sites) {
-    return std::nullopt;
-  }
-  Coord<D> extents = mesh.lattice().extents();
-  double finest = std::numeric_limits<double>::infinity();
-  for (int axis = 0; axis < D; ++axis) {
-    finest = extents[axis] > 1 ? std::min(finest, mesh.spacing(axis)) : finest;
-  }
-  for (int axis = 0; axis < D; ++axis) {
-    if (extents[axis] > 1 && mesh.spacing(axis) < 1.42 * finest) {
-      const Index extra = extra_steps(mesh.boundary(axis));
-      extents[axis] = (extents[axis] + extra + 1) / 2 - extra;
-    }
-  }
-  return mesh.resized(extents);
-}
+template <class A>
+inline constexpr int dimensions_of =
+    std::remove_cvref_t<decltype(std::declval<typename A::Vector>().lattice())>::dimensions;
 
-/// Interpolation along one axis by the polynomial through the `order` nearest coarse sites. Beyond
-/// a wall the field is continued by reflection: odd for Dirichlet, even for Neumann.
-template <RealScalar Real>
-AxisMap<Real> polynomial_map(Index fine, Index coarse, Boundary boundary, int order) {
-  const auto gap = static_cast<Index>(2 * wall_gap(boundary));
-  const Index fine_steps = fine + extra_steps(boundary);
-  const Index coarse_steps = coarse + extra_steps(boundary);
-  std::vector<typename AxisMap<Real>::Entry> entries;
-  for (Index i = 0; i < fine; ++i) {
-    // Site i lies at coarse index numerator/denominator; integers keep coinciding sites exact.
-    const Index numerator = (2 * i + gap) * coarse_steps - gap * fine_steps;
-    const Index denominator = 2 * fine_steps;
-    const Index rest = wrap(numerator, denominator);
-    const Index first = (numerator - rest) / denominator - (order / 2 - 1);
-    const double place =
-        static_cast<double>(rest) / static_cast<double>(denominator) + (order / 2 - 1);
-    for (int t = 0; t < order; ++t) {
-      double weight = 1;
-      for (int s = 0; s < order; ++s) {
-        weight *= s == t ? 1 : (place - s) / (t - s);
-      }
-      Index j = first + t;
-      entries.push_back({i, j, 0});  // keeps the taps in step from site to site
-      while (boundary != Boundary::periodic && (j < -extra_steps(boundary) || j >= coarse_steps)) {
-        j = j < 0 ? -gap - j : 2 * coarse_steps - gap - j;
-        weight *= boundary == Boundary::dirichlet ? -1 : 1;
-      }
-      if (boundary == Boundary::periodic || (j >= 0 && j < coarse)) {
-        entries.push_back({i, j, weight});
-      }
-    }
-  }
-  return {fine, coarse, entries};
-}
-
-/// Each fine cell takes the mean over itself of the piecewise constant coarse field.
-template <RealScalar Real>
-AxisMap<Real> constant_map(Index fine, Index coarse) {
-  std::vector<typename AxisMap<Real>::Entry> entries;
-  for (Index i = 0; i < fine; ++i) {
-    for (Index j = i * coarse / fine; j * fine < (i + 1) * coarse; ++j) {
-      const Index overlap =
-          std::min((i + 1) * coarse, (j + 1) * fine) - std::max(i * coarse, j * fine);
-      entries.push_back({i, j, static_cast<double>(overlap) / static_cast<double>(coarse)});
-    }
-  }
-  return {fine, coarse, entries};
-}
-
-/// Interpolation of some order (1 is constant, 2 linear), and its transpose scaled to an average.
-template <RealScalar Real, int D>
-TensorMap<Real, D> mesh_map(const Mesh<D>& fine, const Mesh<D>& coarse, int order) {
-  std::array<AxisMap<Real>, D> axes;
-  double factor = 1;
-  for (int axis = 0; axis < D; ++axis) {
-    const Index n = fine.lattice().extent(axis);
-    const Index m = coarse.lattice().extent(axis);
-    const bool constant = order == 1 || n == m;
-    axes[axis] = constant ? constant_map<Real>(n, m)
-                          : polynomial_map<Real>(n, m, fine.boundary(axis), order);
-    factor *= fine.spacing(axis) / coarse.spacing(axis);
-  }
-  return {fine.lattice(), coarse.lattice(), std::move(axes), factor};
-}
-
+/// A TensorMap as a Transfer, applied to each component alike.
 template <Scalar T, int D>
-class MeshTransfer : public TensorMap<RealOf<T>, D> {
+class TensorTransfer : public TensorMap<RealOf<T>, D> {
   using Map = TensorMap<RealOf<T>, D>;
-  static constexpr Index parts = ComplexScalar<T> ? 2 : 1;
 
  public:
   static constexpr bool fuses_passes = true;
 
-  MeshTransfer(const Mesh<D>& fine, const Mesh<D>& coarse, int order)
-      : Map(mesh_map<RealOf<T>>(fine, coarse, order)), coarse_(coarse) {}
+  explicit TensorTransfer(Map map) : Map(std::move(map)) {}
+
+  void restrict_residual(FieldView<T, D> coarse, FieldView<const T, D> fine) const {
+    latmg::set_zero(coarse);
+    Map::add_restriction(as_reals(coarse.data()), as_reals(fine.data()), width(fine));
+  }
+
+  void add_interpolant(FieldView<T, D> fine, FieldView<const T, D> coarse) const {
+    add(*this, fine, coarse);
+  }
+
+ protected:
+  static void add(const Map& map, FieldView<T, D> to, FieldView<const T, D> from) {
+    map.add_interpolant(as_reals(to.data()), as_reals(from.data()), width(from));
+  }
+
+ private:
+  static Index width(FieldView<const T, D> field) {
+    return (ComplexScalar<T> ? 2 : 1) * field.components();
+  }
+};
+
+template <Scalar T, int D>
+class MeshTransfer : public TensorTransfer<T, D> {
+  using Real = RealOf<T>;
+
+ public:
+  template <MeshOperator A>
+  MeshTransfer(const A& a, const Mesh<D>& coarse, int order)
+      : TensorTransfer<T, D>(mesh_map<Real>(a.mesh(), coarse, order)),
+        coarse_(coarse),
+        cubic_(mesh_map<Real>(a.mesh(), coarse, 4, Ends::one_sided)),
+        injection_(mesh_map<Real>(coarse, a.mesh(), 2, Ends::one_sided)) {}
 
   template <MeshOperator A>
   [[nodiscard]] auto coarse_operator(const A& a) const {
     return a.rediscretised(coarse_);
   }
 
-  void restrict_residual(FieldView<T, D> coarse, FieldView<const T, D> fine) const {
+  /// The fine field at the coarse sites, interpolated linearly where they are not fine sites.
+  void restrict_solution(FieldView<T, D> coarse, FieldView<const T, D> fine) const {
     latmg::set_zero(coarse);
-    Map::add_restriction(as_reals(coarse.data()), as_reals(fine.data()), parts * fine.components());
+    this->add(injection_, coarse, fine);
   }
 
-  void add_interpolant(FieldView<T, D> fine, FieldView<const T, D> coarse) const {
-    Map::add_interpolant(as_reals(fine.data()), as_reals(coarse.data()), parts * fine.components());
+  void add_solution_interpolant(FieldView<T, D> fine, FieldView<const T, D> coarse) const {
+    this->add(cubic_, fine, coarse);
   }
 
  private:
   Mesh<D> coarse_;
+  TensorMap<Real, D> cubic_;
+  TensorMap<Real, D> injection_;
+};
+
+/// Transfers each component of a staggered system between the places where it really lies (§3.4).
+template <RealScalar Real, int D>
+class StaggeredTransfer {
+  using View = FieldView<Real, D>;
+  using ConstView = FieldView<const Real, D>;
+
+ public:
+  template <MeshOperator A>
+  StaggeredTransfer(const A& a, const Mesh<D>& coarse, int order)
+      : mesh_(coarse), fine_(a.mesh().lattice()), coarse_(coarse.lattice()) {
+    for (int axis = 0; axis < D; ++axis) {
+      require(coarse.boundary(axis) == Boundary::periodic,
+              "a staggered system needs a periodic mesh");
+    }
+    for (int c = 0, count = a.make_vector().components(); c < count; ++c) {
+      linear_.push_back(
+          mesh_map<Real>(a.mesh(), coarse, order, Ends::reflected, a.unknown_offset(c)));
+      cubic_.push_back(mesh_map<Real>(a.mesh(), coarse, 4, Ends::reflected, a.unknown_offset(c)));
+      equations_.push_back(
+          mesh_map<Real>(a.mesh(), coarse, order, Ends::reflected, a.equation_offset(c)));
+    }
+  }
+
+  template <MeshOperator A>
+  [[nodiscard]] auto coarse_operator(const A& a) const {
+    return a.rediscretised(mesh_);
+  }
+
+  void restrict_residual(View coarse, ConstView fine) {
+    latmg::set_zero(coarse);
+    by_component(coarse, fine, coarse_, fine_,
+                 [&](int c) { equations_[c].add_restriction(coarse_.data(), fine_.data(), 1); });
+  }
+
+  void add_interpolant(View fine, ConstView coarse) { interpolate(linear_, fine, coarse); }
+  void add_solution_interpolant(View fine, ConstView coarse) { interpolate(cubic_, fine, coarse); }
+
+ private:
+  void interpolate(const std::vector<TensorMap<Real, D>>& maps, View fine, ConstView coarse) {
+    by_component(fine, coarse, fine_, coarse_,
+                 [&](int c) { maps[c].add_interpolant(fine_.data(), coarse_.data(), 1); });
+  }
+
+  /// Adds to each component of `to` what map(component) makes of that of `from`, through `in` and
+  /// `out`.
+  template <class Map>
+  static void by_component(View to, ConstView from, View out, View in, const Map& map) {
+    const int count = from.components();
+    for (int c = 0; c < count; ++c) {
+      parallel_for(in.size(), in.size(), [&](Index i) { in[i] = from[i * count + c]; });
+      latmg::set_zero(out);
+      map(c);
+      parallel_for(out.size(), out.size(), [&](Index i) { to[i * count + c] += out[i]; });
+    }
+  }
+
+  Mesh<D> mesh_;
+  Field<Real, D> fine_;
+  Field<Real, D> coarse_;
+  std::vector<TensorMap<Real, D>> linear_;
+  std::vector<TensorMap<Real, D>> cubic_;
+  std::vector<TensorMap<Real, D>> equations_;
 };
 
 template <class A>
-inline constexpr int dimensions_of =
-    std::remove_cvref_t<decltype(std::declval<typename A::Vector>().lattice())>::dimensions;
+struct MeshTransferFor {
+  using Type = MeshTransfer<ScalarOf<typename A::Vector>, dimensions_of<A>>;
+};
 
 template <class A>
-using MeshTransferFor = MeshTransfer<ScalarOf<typename A::Vector>, dimensions_of<A>>;
+requires requires(const A& a) { a.unknown_offset(0); }
+struct MeshTransferFor<A> {
+  using Type = StaggeredTransfer<ScalarOf<typename A::Vector>, dimensions_of<A>>;
+};
+
+template <class A>
+using MaybeMeshTransfer = std::optional<typename MeshTransferFor<A>::Type>;
 
 template <MeshOperator A>
-std::optional<MeshTransferFor<A>> mesh_transfer(const A& a, Index coarsest_sites, int order) {
-  if (const auto coarse = coarser_mesh(a.mesh(), coarsest_sites)) {
-    return MeshTransferFor<A>(a.mesh(), *coarse, order);
-  }
-  return std::nullopt;
+MaybeMeshTransfer<A> mesh_transfer(const A& a, Index coarsest_sites, int order) {
+  const auto coarse = coarser_mesh(a.mesh(), coarsest_sites);
+  return coarse ? MaybeMeshTransfer<A>(std::in_place, a, *coarse, order) : std::nullopt;
 }
 
 }  // namespace detail
 
 namespace transfer {
 
-/// Multilinear interpolation, full weighting, and the operator rediscretised on each mesh.
+/// Multilinear interpolation of corrections and full weighting of residuals. Solutions go down by
+/// injection, for FAS, and up by cubic interpolation, for full multigrid.
 struct Linear {
   /// Coarsening stops at this many sites or fewer.
   Index coarsest_sites = 64;
 
   template <MeshOperator A>
-  [[nodiscard]] std::optional<detail::MeshTransferFor<A>> prepare(const A& a,
-                                                                  int /*depth*/ = 0) const {
+  [[nodiscard]] detail::MaybeMeshTransfer<A> prepare(const A& a, int /*depth*/ = 0) const {
     return detail::mesh_transfer(a, coarsest_sites, 2);
   }
 };
 
-/// Piecewise constant interpolation and block averages. For a second-order operator these are the
-/// lowest orders that (3.17) allows, so use a W or K cycle.
+/// As Linear, with piecewise constant interpolation and block averages. For a second-order operator
+/// these are the lowest orders that (3.17) allows, so use a W or K cycle.
 struct Constant {
   /// Coarsening stops at this many sites or fewer.
   Index coarsest_sites = 64;
 
   template <MeshOperator A>
-  [[nodiscard]] std::optional<detail::MeshTransferFor<A>> prepare(const A& a,
-                                                                  int /*depth*/ = 0) const {
+  [[nodiscard]] detail::MaybeMeshTransfer<A> prepare(const A& a, int /*depth*/ = 0) const {
     return detail::mesh_transfer(a, coarsest_sites, 1);
   }
 };

@@ -52,7 +52,9 @@ class Buffer {
     data_ = reinterpret_cast<T*>(memory_.get() + lead);
   }
 
-  Buffer(const Buffer& other) : Buffer(other.size_) { std::copy_n(other.data_, size_, data_); }
+  Buffer(const Buffer& other) : Buffer(other.data_ == nullptr ? Buffer() : Buffer(other.size_)) {
+    std::copy_n(other.data_, size_, data_);
+  }
   Buffer(Buffer&& other) noexcept { swap(other); }
   Buffer& operator=(Buffer other) noexcept {
     swap(other);

@@ -56,7 +56,7 @@ double checked_norm(const V& v, const char* name) {
 
 /// Throws unless x and b are distinct and have the shape that the operator's `check`, if it has
 /// one, asks for.
-template <LinearOperator A>
+template <Operator A>
 void check_shapes(const A& a, In<A> x, In<A> b) {
   if constexpr (requires { a.check(x, ""); }) {
     a.check(x, "the solution");
@@ -70,13 +70,14 @@ void check_shapes(const A& a, In<A> x, In<A> b) {
 }
 
 /// Throws unless x and b suit the operator and are finite. Returns ‖b‖.
-template <LinearOperator A>
-double check_system(const A& a, In<A> x, In<A> b) {
+template <Operator A>
+double check_system(const A& a, In<A> x, In<A> b, bool reads_guess) {
   check_shapes(a, x, b);
   if constexpr (!requires { a.check(x, ""); }) {
     require_same_size(x, a.make_vector());
   }
-  require(std::isfinite(latmg::norm(x)), "the initial guess holds a NaN or an infinity");
+  require(!reads_guess || std::isfinite(latmg::norm(x)),
+          "the initial guess holds a NaN or an infinity");
   return checked_norm(b, "the right-hand side");
 }
 
@@ -94,10 +95,19 @@ class Monitor {
     require(limit_ >= 0, "max_iterations must not be negative, not ", limit_);
   }
 
+  /// For full multigrid, which ignores the guess.
+  Monitor(const FmgOptions& options, int default_iterations)
+      : Monitor(options.then.value_or(SolveOptions{.max_iterations = 1}), default_iterations) {
+    full_ = true;
+    single_pass_ = !options.then;
+  }
+
+  [[nodiscard]] bool is_single_pass() const { return single_pass_; }
+
   /// Checks the system. If b is zero, sets x to zero and returns false: there is nothing to solve.
   template <LinearOperator A>
   bool start(const A& a, Out<A> x, In<A> b) {
-    reference_ = check_system(a, x, b);
+    reference_ = check_system(a, x, b, !full_);
     if (reference_ == 0) {
       latmg::set_zero(x);
       reference_ = 1;
@@ -106,11 +116,23 @@ class Monitor {
     return true;
   }
 
-  /// The size of the rounding errors in a right-hand side of type T.
-  template <Scalar T>
-  [[nodiscard]] double rounding() const {
-    return std::numeric_limits<RealOf<T>>::epsilon() * reference_;
+  /// In place of `start`: the norm to which residuals are relative.
+  void set_reference(double size) { reference_ = size; }
+
+  /// The norm of the right-hand side, without its unreachable part.
+  [[nodiscard]] double reachable() const {
+    return reference_ * std::sqrt(std::max(0.0, 1 - unreachable_ * unreachable_));
   }
+
+  /// Whether a part of a right-hand side of type T is too small to matter.
+  template <Scalar T>
+  [[nodiscard]] bool is_negligible(double size) const {
+    return size <=
+           std::max<double>(options_.tolerance / 100, std::numeric_limits<RealOf<T>>::epsilon()) *
+               reference_;
+  }
+
+  void add_work(double units) { report_.work_units += units; }
 
   /// Declares that the residuals passed from now on leave out an orthogonal part, of this norm,
   /// that no solution can remove.
@@ -126,6 +148,7 @@ class Monitor {
   /// The residual norm to get below.
   [[nodiscard]] double target() const { return options_.tolerance * reference_; }
 
+  [[nodiscard]] int iterations() const { return report_.iterations; }
   [[nodiscard]] int iterations_left() const { return limit_ - report_.iterations; }
 
   /// Takes the norm of the true residual. Returns whether to go on.
@@ -137,7 +160,8 @@ class Monitor {
     }
     fruitless_ = relative < best_ * (1 - 1e-9) ? 0 : fruitless_ + 1;
     best_ = std::min(best_, relative);
-    if (relative <= options_.tolerance) {
+    if (relative <= options_.tolerance ||
+        (single_pass_ && report_.iterations > 0 && relative < 1)) {
       report_.status = Status::converged;
     } else if (!bounded(relative)) {
       report_.status = Status::diverged;
@@ -185,6 +209,8 @@ class Monitor {
   double reference_ = 1;
   double unreachable_ = 0;
   bool inconsistent_ = false;
+  bool full_ = false;
+  bool single_pass_ = false;
   double best_ = std::numeric_limits<double>::infinity();
   Report report_;
   Stopwatch watch_;

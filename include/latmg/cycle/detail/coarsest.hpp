@@ -1,7 +1,9 @@
 /// \file
-/// The direct solve on the coarsest level.
+/// The direct solves on the coarsest level.
 #pragma once
 
+#include <algorithm>
+#include <cmath>
 #include <limits>
 #include <optional>
 
@@ -10,39 +12,41 @@
 
 namespace latmg::detail {
 
-/// A dense LU factorisation of a small operator, whose matrix it finds by applying it to unit
-/// vectors. Full pivoting reveals the rank, so a singular system gets one of its solutions.
-template <LinearOperator A>
-class DenseSolver {
-  using Entry = ScalarOf<typename A::Vector>;
-  using Column = Eigen::Matrix<Wide<Entry>, Eigen::Dynamic, 1>;
-  using Matrix = Eigen::Matrix<Wide<Entry>, Eigen::Dynamic, Eigen::Dynamic>;
+/// The most unknowns that get a dense factorisation.
+inline constexpr Index most_dense_unknowns = 1024;
+
+/// A dense LU factorisation, in double precision, of a matrix of T. Full pivoting reveals the rank,
+/// so a singular system gets one of its solutions.
+template <Scalar T>
+class DenseLu {
+  using Column = Eigen::Matrix<Wide<T>, Eigen::Dynamic, 1>;
+  using Matrix = Eigen::Matrix<Wide<T>, Eigen::Dynamic, Eigen::Dynamic>;
 
  public:
-  static constexpr Index most_unknowns = 1024;
-
-  explicit DenseSolver(const A& a) {
-    typename A::Vector unit = a.make_vector();
-    typename A::Vector image = a.make_vector();
-    const auto n = static_cast<Index>(unit.size());
+  /// column(j) returns a pointer to column j of the matrix.
+  template <std::invocable<Index> Columns>
+  DenseLu(Index n, const Columns& column) : scales_(n), work_(n) {
     Matrix matrix(n, n);
     for (Index j = 0; j < n; ++j) {
-      unit.data()[j] = 1;
-      a.apply(image, unit);
-      unit.data()[j] = 0;
-      std::copy_n(image.data(), n, &matrix(0, j));
+      std::copy_n(column(j), n, &matrix(0, j));
     }
-    lu_.setThreshold(4.0 * static_cast<double>(n) * std::numeric_limits<RealOf<Entry>>::epsilon());
+    // Rows of very different sizes would hide the rank.
+    for (Index i = 0; i < n; ++i) {
+      const double size = matrix.row(i).norm();
+      scales_[i] = size > 0 ? 1 / size : 0;
+      matrix.row(i) *= scales_[i];
+    }
+    lu_.setThreshold(4.0 * static_cast<double>(n) * std::numeric_limits<RealOf<T>>::epsilon());
     lu_.compute(matrix);
     rank_ = lu_.rank();
-    work_.resize(n);
   }
 
-  void solve(Out<A> x, In<A> b) {
+  template <Vector X, Vector B>
+  void solve(X&& x, const B& b) {
     const Matrix& factors = lu_.matrixLU();
     const Index n = work_.size();
     for (Index i = 0; i < n; ++i) {
-      work_[lu_.permutationP().indices()[i]] = b.data()[i];
+      work_[lu_.permutationP().indices()[i]] = scales_[i] * Wide<T>(b.data()[i]);
     }
     for (Index j = 0; j < rank_; ++j) {
       work_.tail(n - j - 1) -= factors.col(j).tail(n - j - 1) * work_[j];
@@ -53,13 +57,14 @@ class DenseSolver {
       work_.head(j) -= factors.col(j).head(j) * work_[j];
     }
     for (Index i = 0; i < n; ++i) {
-      x.data()[lu_.permutationQ().indices()[i]] = static_cast<Entry>(work_[i]);
+      x.data()[lu_.permutationQ().indices()[i]] = static_cast<T>(work_[i]);
     }
   }
 
  private:
   Eigen::FullPivLU<Matrix> lu_;
   Index rank_;
+  Column scales_;
   Column work_;
 };
 
@@ -70,12 +75,63 @@ auto make_direct_solver(const A& a) {
   if constexpr (requires { a.direct_solver(); }) {
     return a.direct_solver();
   } else {
-    std::optional<DenseSolver<A>> solver;
-    if (static_cast<Index>(a.make_vector().size()) <= DenseSolver<A>::most_unknowns) {
-      solver.emplace(a);
+    std::optional<DenseLu<ScalarOf<typename A::Vector>>> solver;
+    typename A::Vector unit = a.make_vector();
+    if (static_cast<Index>(unit.size()) <= most_dense_unknowns) {
+      typename A::Vector image = a.make_vector();
+      solver.emplace(unit.size(), [&](Index j) {
+        unit.data()[j] = 1;
+        a.apply(image, unit);
+        unit.data()[j] = 0;
+        return image.data();
+      });
     }
     return solver;
   }
+}
+
+/// Newton's method on a small nonlinear system, with a Jacobian from finite differences and steps
+/// halved until the residual falls. Returns false if it ends in a local minimum of the residual,
+/// which is what happens beyond a turning point.
+template <Operator A>
+bool solve_by_newton(const A& a, Out<A> x, In<A> b) {
+  using V = typename A::Vector;
+  using Real = ScalarOf<V>;
+  constexpr Real epsilon = std::numeric_limits<Real>::epsilon();
+  V r = a.make_vector();
+  V column = r;
+  V step = r;
+  V trial = r;
+  latmg::residual(a, r, x, b);
+  for (int iteration = 0; iteration < 40 && latmg::norm(r) > 0; ++iteration) {
+    latmg::assign(trial, x);
+    DenseLu<Real>(r.size(), [&](Index j) {
+      trial.data()[j] += std::sqrt(epsilon) * std::max<Real>(1, std::abs(x.data()[j]));
+      latmg::residual(a, column, trial, b);
+      const double change = trial.data()[j] - x.data()[j];
+      latmg::axpby(column, 1 / change, r, -1 / change);
+      trial.data()[j] = x.data()[j];
+      return column.data();
+    }).solve(step, r);
+    if (latmg::norm(step) <= std::sqrt(epsilon) * (latmg::norm(x) + epsilon)) {
+      latmg::axpy(x, 1.0, step);
+      return true;
+    }
+    for (double length = 1;; length /= 2) {
+      if (length < 1e-4) {
+        return false;
+      }
+      latmg::assign(trial, x);
+      latmg::axpy(trial, length, step);
+      latmg::residual(a, column, trial, b);
+      if (latmg::norm(column) < (1 - length / 4) * latmg::norm(r)) {
+        break;
+      }
+    }
+    latmg::assign(x, trial);
+    latmg::assign(r, column);
+  }
+  return latmg::norm(r) == 0;
 }
 
 }  // namespace latmg::detail

@@ -2,7 +2,6 @@
 /// The correction scheme (Brandt §3.1): a level of the skeleton for a linear system.
 #pragma once
 
-#include <functional>
 #include <numeric>
 #include <optional>
 #include <utility>
@@ -10,21 +9,21 @@
 
 #include "latmg/core/detail/search_space.hpp"
 #include "latmg/cycle/detail/coarsest.hpp"
-#include "latmg/cycle/policies.hpp"
+#include "latmg/cycle/detail/level_base.hpp"
 #include "latmg/grid/detail/row_kernels.hpp"
 
 namespace latmg::detail {
 
-/// A view or a reference, as a member that can be assigned.
-template <class R>
-using Held = std::conditional_t<std::is_reference_v<R>,
-                                std::reference_wrapper<std::remove_reference_t<R>>, R>;
-
-/// Relaxes A x = b, hands its residual down, and adds the interpolated correction. The finest level
-/// works in place on the caller's x and b; the others own theirs.
+/// Relaxes A x = b, hands its residual down, and adds the interpolated correction.
 template <LinearOperator A, RelaxationPolicy<A> Relax, TransferPolicy<A> Coarsening>
-class CorrectionLevel {
-  using V = typename A::Vector;
+class CorrectionLevel : public LevelBase<A, Relax> {
+  using Base = LevelBase<A, Relax>;
+  using Base::a_;
+  using Base::b;
+  using Base::own_;
+  using Base::smoother_;
+  using Base::x;
+  using Base::zero_;
   using Down = TransferOf<Coarsening, A>;
 
   /// Whether relaxation, residual and transfer can share one pass over memory.
@@ -35,29 +34,22 @@ class CorrectionLevel {
 
  public:
   CorrectionLevel(A a, const Relax& relax, const Coarsening& coarsening, int depth)
-      : a_(std::move(a)), down_(coarsening.prepare(a_, depth)) {
+      : Base(std::move(a), depth), down_(coarsening.prepare(a_, depth)) {
     if (!down_) {
       direct_ = make_direct_solver(a_);
     }
     if (!direct_) {
       smoother_.emplace(make_smoother(relax, a_, depth));
     }
-    if (depth > 0) {
-      own_.emplace(a_.make_vector(), a_.make_vector());
-    }
   }
 
-  [[nodiscard]] const A& op() const { return a_; }
   [[nodiscard]] bool is_coarsest() const { return !down_; }
   [[nodiscard]] bool is_direct() const { return direct_.has_value(); }
   [[nodiscard]] auto coarse_operator() { return down_->coarse_operator(a_); }
 
-  [[nodiscard]] In<A> solution() const { return x(); }
-  [[nodiscard]] In<A> right_hand_side() const { return b(); }
-
   /// Makes the level work on x and b. With `from_zero`, it first sets x to zero.
   void bind(Out<A> x, In<A> b, bool from_zero) {
-    system_.emplace(x, b);
+    this->work_on(x, b);
     zero_ = from_zero;
     measured_ = false;
     if (from_zero) {
@@ -65,27 +57,13 @@ class CorrectionLevel {
     }
   }
 
-  void relax(int sweeps) {
-    const bool after = std::exchange(corrected_, false);
-    if (sweeps <= 0) {
-      return;
-    }
-    zero_ = false;
-    if constexpr (requires { smoother_->relax_after(a_, x(), b(), sweeps); }) {
-      if (after) {
-        smoother_->relax_after(a_, x(), b(), sweeps);
-        return;
-      }
-    }
-    smoother_->relax(a_, x(), b(), sweeps);
-  }
-
   template <class Coarse>
   void coarsen(Coarse& coarse) {
     if (zero_) {
-      down_->restrict_residual(coarse.restart(), b());
+      coarsen_problem(coarse);
     } else {
-      down_->restrict_residual(coarse.restart(), residual());
+      down_->restrict_residual(coarse.restart(), this->residual());
+      this->count(1);
     }
   }
 
@@ -93,7 +71,7 @@ class CorrectionLevel {
   void uncoarsen(Coarse& coarse) {
     down_->add_interpolant(x(), coarse.solution());
     zero_ = false;
-    corrected_ = true;
+    this->corrected_ = true;
   }
 
   /// Without a direct method, the coarsest level is only relaxed.
@@ -101,9 +79,24 @@ class CorrectionLevel {
     if (direct_) {
       direct_->solve(x(), b());
       zero_ = false;
+      this->count(1);
     } else {
-      relax(1);
+      this->relax(1);
     }
+  }
+
+  template <class Coarse>
+  void coarsen_problem(Coarse& coarse) {
+    down_->restrict_residual(coarse.restart(), b());
+    this->count(0.5);
+  }
+
+  /// x is still zero when this is called.
+  template <class Coarse>
+  void interpolate_solution(Coarse& coarse) {
+    add_solution_interpolant(*down_, x(), coarse.solution());
+    zero_ = false;
+    this->count(0.5);
   }
 
   template <class Coarse>
@@ -116,6 +109,7 @@ class CorrectionLevel {
       });
     });
     zero_ = false;
+    this->count(sweeps + 1);
   }
 
   template <class Coarse>
@@ -129,22 +123,30 @@ class CorrectionLevel {
             measure(slab);
           }
         });
+    this->count(sweeps);
   }
 
-  /// ‖b − Ax‖. After the first call, a fused cycle keeps it up to date as it goes.
+  /// Asks a fused cycle to measure the residual as it goes, for `residual_norm` after each.
+  void keep_residual_norm() {
+    if constexpr (HasRowKernels<A>) {
+      squares_.resize(slab_count(b().lattice()));
+      measured_ = fused && !is_coarsest();
+    }
+  }
+
+  /// ‖b − Ax‖.
   double residual_norm() {
     if constexpr (HasRowKernels<A>) {
       if (!measured_) {
-        squares_.resize(slab_count(b().lattice()));
+        keep_residual_norm();
         fused_pass(
             a_, x(), NoStage{}, 1, [&](int, Index slab) { measure(slab); }, NoStage{});
-        measured_ = fused && !is_coarsest();
       }
       double sum = std::accumulate(squares_.begin(), squares_.end(), 0.0);
       b().communicator().sum(std::span<double>(&sum, 1));
       return std::sqrt(sum);
     } else {
-      return latmg::norm(residual());
+      return latmg::norm(this->residual());
     }
   }
 
@@ -157,11 +159,12 @@ class CorrectionLevel {
   /// The K cycle's step: GCR on this level's problem, preconditioned by `cycle()`.
   template <std::invocable Cycle>
   void accelerate(int max_steps, double tolerance, const Cycle& cycle) {
-    V& remaining = own_->second;
+    auto& remaining = own_->second;
     const double target = tolerance * latmg::norm(remaining);
     do {
       bind(search_.next_direction(a_), remaining, true);
       cycle();
+      this->count(1);
     } while (search_.advance(a_, remaining) && search_.size() < max_steps &&
              latmg::norm(remaining) > target);
     bind(own_->first, remaining, false);
@@ -169,17 +172,6 @@ class CorrectionLevel {
   }
 
  private:
-  [[nodiscard]] Out<A> x() const { return system_->first; }
-  [[nodiscard]] In<A> b() const { return system_->second; }
-
-  const V& residual() {
-    if (!residual_) {
-      residual_.emplace(a_.make_vector());
-    }
-    latmg::residual(a_, *residual_, x(), b());
-    return *residual_;
-  }
-
   void measure(Index slab) {
     squares_[slab] = 0;
     for_each_residual_row(a_, x(), b(), slab, [&](const auto&, const auto* values) {
@@ -187,17 +179,10 @@ class CorrectionLevel {
     });
   }
 
-  A a_;
   std::optional<Down> down_;
-  std::optional<SmootherOf<Relax, A>> smoother_;
   decltype(make_direct_solver(std::declval<const A&>())) direct_;
-  std::optional<std::pair<V, V>> own_;
-  std::optional<std::pair<Held<Out<A>>, Held<In<A>>>> system_;
-  std::optional<V> residual_;
   SearchSpace<A> search_;
   std::vector<double> squares_;  // of the residual, by slab
-  bool zero_ = false;            // x is known to be zero
-  bool corrected_ = false;       // the last step was uncoarsen
   bool measured_ = false;        // ascend refreshes squares_
 };
 

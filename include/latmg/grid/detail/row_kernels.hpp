@@ -20,7 +20,7 @@ namespace latmg::detail {
 /// - `best_omega()`, the over-relaxation with which that smooths best;
 /// - `relax_in_order(x, b, row, omega, forward)`, which relaxes them all, one after another.
 template <class A>
-concept HasRowKernels = LinearOperator<A> && requires(const A& a) {
+concept HasRowKernels = Operator<A> && requires(const A& a) {
   row_kernels(a);
 };
 

@@ -7,7 +7,7 @@
 #include <numeric>
 #include <type_traits>
 
-#include "latmg/grid/detail/row_kernels.hpp"
+#include "latmg/grid/detail/scalar_operator.hpp"
 #include "latmg/grid/halo.hpp"
 #include "latmg/grid/mesh.hpp"
 #include "latmg/pde/detail/row_walk.hpp"
@@ -29,29 +29,39 @@ class PoissonRows {
       diagonal += 2.0 * couplings_[axis];
     }
     diagonal_ = static_cast<Real>(diagonal);
+    require(std::isfinite(diagonal_), "the mass must be finite, not ", mass);
   }
 
   [[nodiscard]] const Mesh<D, Comm>& mesh() const { return mesh_; }
   [[nodiscard]] static int colours() { return 2; }
   [[nodiscard]] double best_omega() const {
-    const auto axes =
-        std::count_if(couplings_.begin(), couplings_.end(), [](Real c) { return c > 0; });
-    const double share = 2 * std::accumulate(couplings_.begin(), couplings_.end(), 0.0) / diagonal_;
-    return axes == 0 ? 1 : red_black_omega(static_cast<int>(axes), share);
+    return red_black_omega(
+        mesh_.lattice(),
+        2 * std::accumulate(couplings_.begin(), couplings_.end(), 0.0) / diagonal_);
   }
 
   void exchange(const Real* u) const { halo_.exchange(u); }
 
-  /// What lies one step from x: Boundary::periodic stands for an ordinary site.
-  [[nodiscard]] Boundary beyond(const Coord<D>& x, int axis, int step) const {
-    const Index place = x[axis] + mesh_.lattice().origin()[axis] + step;
-    return place < 0 || place >= mesh_.lattice().extent(axis) ? mesh_.boundary(axis)
-                                                              : Boundary::periodic;
+  [[nodiscard]] Real diagonal_at(const Coord<D>& x) const {
+    Real diagonal = diagonal_;
+    for (int k = 0; k < 2 * D; ++k) {
+      diagonal -=
+          mesh_.beyond(x, k / 2, k % 2 == 0 ? -1 : 1) == Boundary::neumann ? couplings_[k / 2] : 0;
+    }
+    return diagonal;
   }
 
-  [[nodiscard]] Real coupling(int axis) const { return couplings_[axis]; }
-  /// The diagonal away from Neumann walls.
-  [[nodiscard]] Real diagonal() const { return diagonal_; }
+  /// Calls visit(offset, value) for the entries of a site's equation.
+  template <class Visit>
+  void for_each_offset(Index /*site*/, const Coord<D>& x, const Visit& visit) const {
+    visit(Coord<D>{}, diagonal_at(x));
+    for (int k = 0; k < 2 * D; ++k) {
+      const int step = k % 2 == 0 ? -1 : 1;
+      if (mesh_.beyond(x, k / 2, step) == Boundary::periodic) {
+        visit(moved(Coord<D>{}, k / 2, step), -couplings_[k / 2]);
+      }
+    }
+  }
 
   /// out = b − Au on a row.
   void residual(Real* out, const Real* u, const Real* b, const Row<D>& row) const {
@@ -167,14 +177,14 @@ class PoissonRows {
     for (int k = 0; k < 2 * (D - 1); ++k) {
       const int axis = k / 2;
       const int step = k % 2 == 0 ? -1 : 1;
-      const Boundary side = beyond(row.start, axis, step);
+      const Boundary side = mesh_.beyond(row.start, axis, step);
       line.sides[k] =
           side == Boundary::periodic ? halo_.row(u, handle + step * halo_.stride(axis)) : line.own;
       line.across[k] = side == Boundary::periodic ? couplings_[axis] : 0;
       line.diagonal -= side == Boundary::neumann ? couplings_[axis] : 0;
     }
     const auto end = [&](int step, Index place) {
-      const Boundary side = beyond(moved(row.start, D - 1, place), D - 1, step);
+      const Boundary side = mesh_.beyond(moved(row.start, D - 1, place), D - 1, step);
       line.reflects[step > 0 ? 1 : 0] = side == Boundary::neumann && line.along > 0;
       return side == Boundary::periodic  ? *halo_.end(u, handle, step).cell
              : side == Boundary::neumann ? line.own[place]

@@ -2,20 +2,9 @@
 /// The inner loop of every nearest-neighbour kernel on plain arrays.
 #pragma once
 
-#include <algorithm>
-#include <array>
-
 #include "latmg/core/detail/simd.hpp"
 
 namespace latmg::detail {
-
-/// The over-relaxation that gives V(1,1) its best worst case over nested, non-nested and
-/// cell-centred coarse meshes. `share` is the part of the diagonal that is not mass; where the mass
-/// dominates, plain Gauss-Seidel is best.
-inline double red_black_omega(int axes, double share) {
-  constexpr std::array<double, 4> excess{0, 0.18, 0.27, 0.33};
-  return 1 + excess[std::min(axes, 4) - 1] * share * share * share * share;
-}
 
 template <int Offset>
 struct Slide {

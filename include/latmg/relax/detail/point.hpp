@@ -5,7 +5,7 @@
 #include <cmath>
 
 #include "latmg/core/operator.hpp"
-#include "latmg/grid/loops.hpp"
+#include "latmg/grid/detail/row_kernels.hpp"
 
 namespace latmg::detail {
 
@@ -28,6 +28,20 @@ void gauss_seidel_step(const A& a, Out<A> x, In<A> b, Index row, double omega) {
     x.data()[row] += static_cast<RealOf<T>>(omega) * remaining / diagonal;
   }
 }
+
+/// The same by one step of Newton's method.
+template <PointOperator A>
+requires(!RowOperator<A>) void gauss_seidel_step(const A& a, Out<A> x, In<A> b, Index row,
+                                                 double omega) {
+  const Linearisation local = a.linearise(x, row);
+  if (local.derivative != 0) {
+    x.data()[row] += omega * (b.data()[row] - local.value) / local.derivative;
+  }
+}
+
+/// An operator whose equations can be satisfied one at a time.
+template <class A>
+concept PointRelaxable = HasRowKernels<A> || RowOperator<A> || PointOperator<A>;
 
 /// Calls step(row) for the unknowns on the sites of one parity.
 template <class F, std::invocable<Index> Step>

@@ -2,7 +2,9 @@
 /// The tensor product of one AxisMap an axis, applied to fields a row at a time.
 #pragma once
 
+#include <algorithm>
 #include <array>
+#include <functional>
 #include <utility>
 
 #include "latmg/grid/detail/row_kernels.hpp"
@@ -24,6 +26,10 @@ class TensorMap {
 
   [[nodiscard]] const AxisMap<Real>& axis(int mu) const { return axes_[mu]; }
 
+  /// Makes P the tensor product times a factor for each fine site. Only for a width of 1.
+  void set_envelope(Buffer<Real> envelope) { envelope_ = std::move(envelope); }
+  [[nodiscard]] const Real* envelope() const { return envelope_.data(); }
+
   /// fine += P·coarse on one slab.
   void add_interpolated_slab(Real* fine, const Real* coarse, Index slab, Index width = 1) const {
     const Index n = row_length(coarse_) * width;
@@ -34,9 +40,14 @@ class TensorMap {
         std::exchange(started, true) ? scaled_row<true>(blend, weight, coarse + index * n, n)
                                      : scaled_row<false>(blend, weight, coarse + index * n, n);
       });
-      if (started) {
-        axes_[D - 1].template apply<true>(fine + row.index * row_length(fine_) * width, blend,
-                                          width);
+      Real* out = fine + row.index * row_length(fine_) * width;
+      if (started && envelope() == nullptr) {
+        axes_[D - 1].template apply<true>(out, blend, width);
+      } else if (started) {
+        Real* values = buffer<Row<D>>(row_length(fine_), 1);
+        axes_[D - 1].template apply<false>(values, blend, 1);
+        apply_envelope(values, row);
+        scaled_row<true>(out, Real{1}, values, row_length(fine_));
       }
     });
   }
@@ -45,6 +56,9 @@ class TensorMap {
   void add_restricted_row(Real* coarse, const Row<D>& row, Real* values, Index width = 1) const {
     const Index n = row_length(coarse_) * width;
     Real* narrowed = buffer<TensorMap>(n, width);
+    if (envelope() != nullptr) {
+      apply_envelope(values, row);
+    }
     down_.template apply<false>(narrowed, values, width);
     for_each_coarse_row<0>(row, 0, 1, [&](Index index, Real weight) {
       scaled_row<true>(coarse + index * n, weight, narrowed, n);
@@ -76,6 +90,11 @@ class TensorMap {
     return scratch<Real, Tag>(n + 2 * row_margin * width) + row_margin * width;
   }
 
+  void apply_envelope(Real* values, const Row<D>& row) const {
+    const Index n = row_length(fine_);
+    std::transform(values, values + n, envelope() + row.index * n, values, std::multiplies<>());
+  }
+
   template <int Axis, class Visit>
   void for_each_coarse_row(const Row<D>& row, Index index, Real weight, const Visit& visit) const {
     if constexpr (Axis == D - 1) {
@@ -92,6 +111,7 @@ class TensorMap {
   Lattice<D> coarse_;
   std::array<AxisMap<Real>, D> axes_;
   AxisMap<Real> down_;
+  Buffer<Real> envelope_;
 };
 
 }  // namespace latmg::detail

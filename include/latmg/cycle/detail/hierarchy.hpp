@@ -1,0 +1,109 @@
+/// \file
+/// The levels of a solver, and the loops that the linear and the nonlinear one share.
+#pragma once
+
+#include <optional>
+#include <ostream>
+#include <span>
+#include <utility>
+#include <vector>
+
+#include "latmg/core/detail/monitor.hpp"
+#include "latmg/cycle/full.hpp"
+
+namespace latmg::detail {
+
+/// Levels are made from (operator, policies…, depth), and have `is_coarsest()`, `is_direct()`,
+/// `coarse_operator()`, `op()` and `work()`; the finest also has `residual_norm()` and `size()`.
+template <class Finest, class Coarse, class Cycle>
+class Hierarchy {
+  static_assert(cycle::Schedule<Cycle, Coarse>,
+                "the cycle needs pre_sweeps, post_sweeps and recurse(coarse, visit)");
+
+ public:
+  template <class A, class... Policies>
+  Hierarchy(A a, Cycle schedule, const Policies&... policies)
+      : finest(std::move(a), policies..., 0), schedule_(std::move(schedule)) {
+    require(schedule_.pre_sweeps >= 0 && schedule_.post_sweeps >= 0,
+            "the number of sweeps must not be negative");
+    if (!finest.is_coarsest()) {
+      coarser.emplace_back(finest.coarse_operator(), policies..., 1);
+    }
+    while (!coarser.empty() && !coarser.back().is_coarsest()) {
+      require(levels() < 64, "the transfer policy made 64 levels and did not stop");
+      coarser.emplace_back(coarser.back().coarse_operator(), policies..., levels());
+    }
+  }
+
+  [[nodiscard]] int levels() const { return static_cast<int>(coarser.size()) + 1; }
+
+  /// Passes over the finest level's unknowns since the hierarchy was made.
+  [[nodiscard]] double work_units() const {
+    double work = finest.work();
+    for (const Coarse& level : coarser) {
+      work += level.work();
+    }
+    return work == 0 ? 0 : work / static_cast<double>(finest.size());
+  }
+
+  template <class O = cycle::Unobserved>
+  void run(O&& observe = {}) {
+    cycle::run(finest, std::span<Coarse>(coarser), schedule_, observe);
+  }
+
+  /// Cycles until the monitor is content.
+  template <class O>
+  void iterate(Monitor& monitor, O& observe) {
+    continue_from(finest.residual_norm(), work_units(), monitor, observe);
+  }
+
+  /// One pass of full multigrid, which counts as one iteration from a residual of size `initial`,
+  /// and then cycles.
+  template <class O>
+  void iterate_full(int cycles, double initial, Monitor& monitor, O& observe) {
+    require(cycles >= 1, "full multigrid needs at least one cycle a level, not ", cycles);
+    if (monitor.check(initial)) {
+      const double before = work_units();
+      cycle::run_full(finest, std::span<Coarse>(coarser), schedule_, cycles, observe);
+      const double remaining = finest.residual_norm();
+      monitor.step(remaining);
+      continue_from(remaining, before, monitor, observe);
+    }
+  }
+
+  friend std::ostream& operator<<(std::ostream& out, const Hierarchy& hierarchy) {
+    print(out, 0, hierarchy.finest);
+    for (int depth = 1; depth < hierarchy.levels(); ++depth) {
+      print(out, depth, hierarchy.coarser[depth - 1]);
+    }
+    return out;
+  }
+
+  Finest finest;
+  std::vector<Coarse> coarser;
+
+ private:
+  template <class O>
+  void continue_from(double remaining, double work_before, Monitor& monitor, O& observe) {
+    for (; monitor.check(remaining); monitor.step(remaining)) {
+      run(observe);
+      remaining = finest.residual_norm();
+    }
+    monitor.add_work(work_units() - work_before);
+  }
+
+  template <class L>
+  static void print(std::ostream& out, int depth, const L& level) {
+    out << "level " << depth << ": ";
+    if constexpr (requires { out << level.op(); }) {
+      out << level.op();
+    } else {
+      out << level.op().make_vector().size() << " unknowns";
+    }
+    out << (level.is_direct() ? ", solved directly\n" : "\n");
+  }
+
+  Cycle schedule_;
+};
+
+}  // namespace latmg::detail

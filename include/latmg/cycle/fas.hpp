@@ -1,0 +1,112 @@
+/// \file
+/// The nonlinear multigrid solver (Brandt §3.3).
+#pragma once
+
+#include <functional>
+#include <ostream>
+#include <utility>
+
+#include "latmg/cycle/detail/full_approximation.hpp"
+#include "latmg/cycle/detail/hierarchy.hpp"
+#include "latmg/cycle/schedules.hpp"
+
+namespace latmg {
+
+/// Solves A(x) = b by the full approximation scheme, with no global linearisation. The coarsest
+/// level is solved by Newton's method. Residuals are relative to ‖b − A(0)‖, or to that of the
+/// guess if zero is itself a solution.
+template <Operator A, RelaxationPolicy<A> Relax, TransferPolicy<A> Coarsening,
+          class Cycle = cycle::V<1, 1>>
+class Fas {
+  static_assert(RealScalar<ScalarOf<typename A::Vector>>, "FAS needs real vectors");
+  static_assert(std::same_as<detail::CoarseOperatorOf<Coarsening, A>, A>,
+                "FAS needs the same type of operator on every level");
+  static_assert(
+      requires(detail::TransferOf<Coarsening, A> & transfer, Out<A> x) {
+        transfer.restrict_solution(x, x);
+      },
+      "FAS needs a transfer with restrict_solution(coarse, fine)");
+  using Level = detail::FasLevel<A, Relax, Coarsening>;
+
+ public:
+  /// Sets an operator's parameters for the stage of full multigrid that works at some depth. Stages
+  /// run from the coarsest level, at depth `levels() − 1`, to the finest, at depth 0.
+  using Continuation = std::function<void(A&, int)>;
+
+  explicit Fas(A a, const Relax& relax = {}, const Coarsening& coarsening = {}, Cycle schedule = {})
+      : levels_(std::move(a), std::move(schedule), relax, coarsening) {}
+
+  [[nodiscard]] const A& op() const { return levels_.finest.op(); }
+  [[nodiscard]] int levels() const { return levels_.levels(); }
+
+  /// Cycles from the guess in x, at most 100 times by default. If it fails and the coarsest problem
+  /// had no solution, the status is Status::turning_point.
+  /// \throws InvalidArgument if x or b does not fit the operator or is not finite.
+  template <cycle::Observer<Level> O = cycle::Unobserved>
+  Report solve(Out<A> x, In<A> b, const SolveOptions& options = {}, O&& observe = {}) {
+    detail::Monitor monitor(options, 100);
+    start(x, b, monitor);
+    levels_.iterate(monitor, observe);
+    return finish(monitor);
+  }
+
+  /// Solves by full multigrid; x is the guess for the coarsest level. A continuation moves a
+  /// parameter from stage to stage at no extra cost, and leaves it at its value for depth 0.
+  Report fmg(Out<A> x, In<A> b, const FmgOptions& options = {},
+             const Continuation& continuation = nullptr) {
+    const auto set_stage = [&](int depth) {
+      if (continuation) {
+        continuation(levels_.finest.mutable_op(), depth);
+        for (Level& level : levels_.coarser) {
+          continuation(level.mutable_op(), depth);
+        }
+      }
+    };
+    detail::Monitor monitor(options, 100);
+    set_stage(0);
+    start(x, b, monitor);
+    auto observe = [&](cycle::Visit visit, const Level&) {
+      if (visit.step == cycle::Step::started) {
+        set_stage(visit.depth);
+      }
+    };
+    levels_.iterate_full(options.cycles, monitor.reachable(), monitor, observe);
+    return finish(monitor);
+  }
+
+  /// Improves x by one cycle.
+  template <cycle::Observer<Level> O = cycle::Unobserved>
+  void cycle(Out<A> x, In<A> b, O&& observe = {}) {
+    detail::check_shapes(op(), x, b);
+    levels_.finest.bind(x, b);
+    levels_.run(observe);
+  }
+
+  /// Prints one line a level.
+  friend std::ostream& operator<<(std::ostream& out, const Fas& fas) { return out << fas.levels_; }
+
+ private:
+  void start(Out<A> x, In<A> b, detail::Monitor& monitor) {
+    detail::check_system(op(), x, b, true);
+    typename A::Vector zero = op().make_vector();
+    levels_.finest.bind(zero, b);
+    const double at_zero = levels_.finest.residual_norm();
+    levels_.finest.bind(x, b);
+    const double reference = std::isnormal(at_zero) ? at_zero : levels_.finest.residual_norm();
+    monitor.set_reference(reference > 0 ? reference : 1);
+  }
+
+  Report finish(detail::Monitor& monitor) const {
+    Report report = monitor.finish();
+    const Level& coarsest = levels_.coarser.empty() ? levels_.finest : levels_.coarser.back();
+    if (coarsest.failed() && report.iterations > 0 &&
+        (!report.converged() || monitor.is_single_pass())) {
+      report.status = Status::turning_point;
+    }
+    return report;
+  }
+
+  detail::Hierarchy<Level, Level, Cycle> levels_;
+};
+
+}  // namespace latmg

@@ -1,0 +1,238 @@
+/// \file
+/// The row kernels of an operator with its own coefficients at every site.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cstdint>
+#include <memory>
+#include <vector>
+
+#include "latmg/grid/detail/scalar_operator.hpp"
+#include "latmg/grid/halo.hpp"
+
+namespace latmg::detail {
+
+constexpr int power_of_three(int n) { return n == 0 ? 1 : 3 * power_of_three(n - 1); }
+
+enum class StencilShape : std::uint8_t { star, box };
+
+/// A stencil of 2D + 1 points or of 3^D. Point 0 is the centre. Coefficients that would reach
+/// through a wall must be zero. Copies share the coefficients, so fill them in first.
+template <RealScalar Real, int D>
+class StencilRows {
+ public:
+  static constexpr int most_points = power_of_three(D);
+
+  StencilRows(const Mesh<D>& mesh, StencilShape shape, double share = 1)
+      : mesh_(mesh),
+        n_(row_length(mesh.lattice())),
+        shape_(shape),
+        share_(share),
+        halo_(mesh.lattice(), field_layout(mesh.lattice(), 1)),
+        offsets_(1) {
+    for (int code = 0; code < most_points; ++code) {
+      Coord<D> offset{};
+      for (int axis = D - 1, rest = code; axis >= 0; --axis, rest /= 3) {
+        offset[axis] = rest % 3 - 1;
+      }
+      const auto moves = D - std::count(offset.begin(), offset.end(), 0);
+      if (moves == 1 || (moves > 1 && shape == StencilShape::box)) {
+        points_[code] = points();
+        offsets_.push_back(offset);
+      }
+    }
+    values_ = std::make_shared<Buffer<Real>>(mesh.lattice().volume() * points());
+  }
+
+  [[nodiscard]] const Mesh<D>& mesh() const { return mesh_; }
+  [[nodiscard]] int points() const { return static_cast<int>(offsets_.size()); }
+  [[nodiscard]] const Coord<D>& offset(int point) const { return offsets_[point]; }
+
+  [[nodiscard]] int point(const Coord<D>& offset) const {
+    int code = 0;
+    for (const Index step : offset) {
+      code = 3 * code + static_cast<int>(step) + 1;
+    }
+    return points_[code];
+  }
+
+  [[nodiscard]] Real& at(Index site, int point) { return (*values_)[place(site, point)]; }
+  [[nodiscard]] Real at(Index site, int point) const { return (*values_)[place(site, point)]; }
+
+  /// 1 on the sites of the domain and 0 on the others, whose equation is x = b. Null if there are
+  /// no others.
+  [[nodiscard]] const Real* mask() const { return mask_ ? mask_->data() : nullptr; }
+  [[nodiscard]] bool inside(Index site) const { return !mask_ || (*mask_)[site] != 0; }
+
+  /// Takes the sites whose diagonal was left at zero out of the domain.
+  void mask_empty_rows() {
+    for (Index site = 0; site < mesh_.lattice().volume(); ++site) {
+      if (at(site, 0) == 0) {
+        if (!mask_) {
+          mask_ = std::make_shared<Buffer<Real>>(mesh_.lattice().volume());
+          std::fill_n(mask_->data(), mask_->size(), 1);
+        }
+        (*mask_)[site] = 0;
+        at(site, 0) = 1;
+      }
+    }
+  }
+
+  /// Calls visit(offset, value) for the entries of a site's equation.
+  template <class Visit>
+  void for_each_offset(Index site, const Coord<D>& /*x*/, const Visit& visit) const {
+    const Real* values = values_->data() + place(site, 0);
+    for (int p = 0; p < points(); ++p) {
+      if (values[p * n_] != 0) {
+        visit(offsets_[p], values[p * n_]);
+      }
+    }
+  }
+
+  // See HasRowKernels.
+
+  [[nodiscard]] int colours() const { return shape_ == StencilShape::star ? 2 : 1 << D; }
+  [[nodiscard]] double best_omega() const {
+    const double omega = red_black_omega(mesh_.lattice(), share_);
+    return shape_ == StencilShape::star ? omega : 1 + (omega - 1) / 2;
+  }
+  void exchange(const Real* /*u*/) const {}
+
+  void apply(Real* out, const Real* u, const Row<D>& row) const {
+    using P = Pack<Real>;
+    const Line line = describe(u, row);
+    const int count = points();
+    const Index n = n_;
+    if (n < lanes<Real> + 2) {
+      for (Index i = 1; i < n - 1; ++i) {
+        out[i] = product(line, i);
+      }
+    } else {
+      for (Index next = 1; next < n - 1; next += lanes<Real>) {
+        const Index i =
+            std::min(next, n - 1 - lanes<Real>);  // the last pack overlaps the one before
+        P sum{};
+        for (int p = 0; p < count; ++p) {
+          sum += load<P>(line.values + p * n + i) * load<P>(line.shifted[p] + i);
+        }
+        store(out + i, sum);
+      }
+    }
+    out[0] = product(line, 0);
+    out[n - 1] = product(line, n - 1);
+  }
+
+  void residual(Real* out, const Real* u, const Real* b, const Row<D>& row) const {
+    apply(out, u, row);
+    scaled_row<false>(out, Real{-1}, out, n_);
+    scaled_row<true>(out, Real{1}, b + row.index * n_, n_);
+  }
+
+  void relax(Real* u, const Real* b, const Row<D>& row, int colour, double omega) const {
+    using P = Pack<Real>;
+    // A box's colour is its parity, in the top bit, and those of all its coordinates but the last.
+    for (int axis = 0; shape_ == StencilShape::box && axis < D - 1; ++axis) {
+      if ((row.start[axis] & 1) != (colour >> axis & 1)) {
+        return;
+      }
+    }
+    const int first = mesh_.lattice().parity(row.start) ^ (2 * colour / colours());
+    Real* image = scratch<Real, StencilRows>(n_);
+    apply(image, u, row);
+    const Line line = describe(u, row);
+    Real* own = u + row.index * n_;
+    b += row.index * n_;
+    const P steps = (lane_numbers<P>() & 1) == first ? broadcast<P>(static_cast<Real>(omega)) : P{};
+    Index i = 0;
+    for (const Index n = n_; i + lanes<Real> < n; i += lanes<Real>) {
+      store(own + i, load<P>(own + i) +
+                         steps * (load<P>(b + i) - load<P>(image + i)) / load<P>(line.values + i));
+    }
+    for (i += first; i < n_; i += 2) {
+      // The last site of an odd ring has a neighbour of its own colour, which has just changed.
+      own[i] += static_cast<Real>(omega) * (b[i] - (i + 1 < n_ ? image[i] : product(line, i))) /
+                line.values[i];
+    }
+  }
+
+  void relax_in_order(Real* u, const Real* b, const Row<D>& row, double omega, bool forward) const {
+    const Line line = describe(u, row);
+    for (Index k = 0; k < n_; ++k) {
+      const Index i = forward ? k : n_ - 1 - k;
+      u[row.index * n_ + i] +=
+          static_cast<Real>(omega) * (b[row.index * n_ + i] - product(line, i)) / line.values[i];
+    }
+  }
+
+ private:
+  struct Line {
+    const Real* values;
+    std::array<const Real*, most_points> shifted;  // each point's row of u, moved by its offset
+  };
+
+  [[nodiscard]] Index place(Index site, int point) const {
+    return (site / n_ * (points() - 1) + point) * n_ + site;
+  }
+
+  [[nodiscard]] Line describe(const Real* u, const Row<D>& row) const {
+    Line line;
+    line.values = values_->data() + row.index * points() * n_;
+    const Index handle = halo_.locate(row.start) - halo_.locate({});
+    for (int p = 0; p < points(); ++p) {
+      line.shifted[p] = halo_.row(u, handle + halo_.locate(offsets_[p])) + offsets_[p][D - 1];
+    }
+    return line;
+  }
+
+  [[nodiscard]] Real product(const Line& line, Index i) const {
+    Real sum = 0;
+    for (int p = 0; p < points(); ++p) {
+      const Index to = i + offsets_[p][D - 1];
+      sum += line.values[p * n_ + i] * line.shifted[p][i + (to < 0 ? n_ : to == n_ ? -n_ : 0)];
+    }
+    return sum;
+  }
+
+  Mesh<D> mesh_;
+  Index n_;
+  StencilShape shape_;
+  double share_;
+  RowHalo<Real, D, Serial> halo_;
+  std::vector<Coord<D>> offsets_;
+  std::array<int, most_points> points_{};
+  std::shared_ptr<Buffer<Real>> values_;  // row by row, and within a row point by point
+  std::shared_ptr<Buffer<Real>> mask_;
+};
+
+/// Lists a stencil's entries by column, for RowOperator.
+template <class Rows, class Visit>
+void for_each_stencil_entry(const Rows& rows, Index site, const Visit& visit) {
+  const auto& lattice = rows.mesh().lattice();
+  const auto x = lattice.coord(site);
+  rows.for_each_offset(site, x, [&](auto to, auto value) {
+    for (int axis = 0; axis < lattice.dimensions; ++axis) {
+      to[axis] = wrap(x[axis] + to[axis], lattice.extent(axis));
+    }
+    visit(lattice.index(to), value);
+  });
+}
+
+/// An operator with stored coefficients.
+template <RealScalar Real, int D>
+class StoredStencil : public ScalarOperator<StencilRows<Real, D>, Real, D> {
+ public:
+  /// Whether a site belongs to the domain.
+  [[nodiscard]] bool inside(Index site) const { return this->rows_.inside(site); }
+
+  /// See RowOperator.
+  template <std::invocable<Index, Real> Visit>
+  void for_each_entry(Index site, const Visit& visit) const {
+    for_each_stencil_entry(this->rows_, site, visit);
+  }
+
+ protected:
+  using ScalarOperator<StencilRows<Real, D>, Real, D>::ScalarOperator;
+};
+
+}  // namespace latmg::detail

@@ -1,0 +1,85 @@
+/// \file
+/// Boundary data. Operators have homogeneous conditions, so data go into the right-hand side.
+#pragma once
+
+#include <array>
+#include <concepts>
+
+#include "latmg/grid/detail/row_kernels.hpp"
+#include "latmg/grid/mesh.hpp"
+#include "latmg/transfer/geometric.hpp"
+
+namespace latmg {
+namespace detail {
+
+template <class A>
+bool is_inside(const A& a, Index site) {
+  if constexpr (requires { a.inside(site); }) {
+    return a.inside(site);
+  } else {
+    return true;
+  }
+}
+
+/// Calls visit(site, x, axis, step) for the links that leave the domain through a kind of wall.
+template <HasRowKernels A, class Visit>
+void for_each_wall_link(const A& a, Boundary kind, const Visit& visit) {
+  const auto& lattice = a.lattice();
+  for_sites_between(lattice, 0, lattice.local_volume(), [&](Index site, const auto& x) {
+    for (int k = 0; k < 2 * lattice.dimensions && is_inside(a, site); ++k) {
+      const int step = k % 2 == 0 ? -1 : 1;
+      Boundary side = a.mesh().beyond(x, k / 2, step);
+      if constexpr (requires { a.inside(site); }) {
+        if (side == Boundary::periodic && !a.inside(lattice.neighbour(x, k / 2, step))) {
+          side = Boundary::dirichlet;
+        }
+      }
+      if (side == kind) {
+        visit(site, x, k / 2, step);
+      }
+    }
+  });
+}
+
+}  // namespace detail
+
+namespace pde {
+
+/// Makes the solution of A u = b take the values g(position) on the Dirichlet walls, which are the
+/// sites just outside the array, and on the sites that a mask leaves out.
+template <detail::HasRowKernels A, std::invocable<Point<detail::dimensions_of<A>>> Values>
+void add_dirichlet_values(Out<A> b, const A& a, const Values& g) {
+  a.check(b, "the right-hand side");
+  detail::for_each_wall_link(a, Boundary::dirichlet, [&](Index site, auto x, int axis, int step) {
+    double coupling = 1 / (a.mesh().spacing(axis) * a.mesh().spacing(axis));
+    if constexpr (requires { a.coefficient(site); }) {
+      coupling *= a.coefficient(site);
+    }
+    x[axis] += step;
+    if (a.mesh().boundary(axis) == Boundary::periodic) {
+      x[axis] = detail::wrap(x[axis], a.lattice().extent(axis));
+    }
+    b[site] += coupling * g(a.mesh().position(x));
+  });
+  for (Index site = 0; site < b.size(); ++site) {
+    if (!detail::is_inside(a, site)) {
+      b[site] = g(a.mesh().position(a.lattice().coord(site)));
+    }
+  }
+}
+
+/// Makes a ∂u/∂x_axis equal flux(position, axis) on the Neumann walls, which lie half a step
+/// outside the array. The derivative is along the axis at both ends, not outwards.
+template <detail::HasRowKernels A, std::invocable<Point<detail::dimensions_of<A>>, int> Flux>
+void add_neumann_fluxes(Out<A> b, const A& a, const Flux& flux) {
+  a.check(b, "the right-hand side");
+  detail::for_each_wall_link(a, Boundary::neumann,
+                             [&](Index site, const auto& x, int axis, int step) {
+                               auto position = a.mesh().position(x);
+                               position[axis] += step * a.mesh().spacing(axis) / 2;
+                               b[site] += step * flux(position, axis) / a.mesh().spacing(axis);
+                             });
+}
+
+}  // namespace pde
+}  // namespace latmg

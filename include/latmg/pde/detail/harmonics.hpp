@@ -1,0 +1,124 @@
+/// \file
+/// The Fourier modes that coarsening mixes, and the matrices of a cycle's parts on them.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <complex>
+#include <numbers>
+#include <numeric>
+#include <vector>
+
+#include "latmg/core/detail/eigen.hpp"
+#include "latmg/grid/loops.hpp"
+#include "latmg/grid/mesh.hpp"
+
+namespace latmg::detail {
+
+/// The modes e^{iθ·x} whose frequencies differ from a low one by π along some axes. Bit μ of a
+/// harmonic's number says whether along axis μ; a vector holds the components of each in turn.
+template <int D>
+struct Harmonics {
+  // Depending on D defers the cost of compiling Eigen's templates to the users of this class.
+  using Matrix = std::enable_if_t<(D > 0), Eigen::MatrixXcd>;
+  static constexpr int count = 1 << D;
+  Point<D> low;
+  Index components;
+
+  [[nodiscard]] Point<D> frequency(int harmonic) const {
+    Point<D> theta = low;
+    for (int axis = 0; axis < D; ++axis) {
+      theta[axis] += (harmonic >> axis & 1) * std::numbers::pi;
+    }
+    return theta;
+  }
+
+  [[nodiscard]] Matrix identity() const {
+    return Matrix::Identity(count * components, count * components);
+  }
+
+  /// A translation-invariant operator, from its symbol(θ).
+  template <class F>
+  [[nodiscard]] Matrix diagonal(const F& symbol) const {
+    Matrix result = identity();
+    for (int h = 0; h < count; ++h) {
+      result.block(h * components, h * components, components, components) = symbol(frequency(h));
+    }
+    return result;
+  }
+
+  /// The projection on the sites of one parity.
+  [[nodiscard]] Matrix colour(int parity) const {
+    Matrix result = identity() / 2;
+    for (Index i = 0; i < result.rows(); ++i) {
+      result(i, (count - 1 - i / components) * components + i % components) =
+          parity == 0 ? 0.5 : -0.5;
+    }
+    return result;
+  }
+
+  static Matrix product(const Matrix& a, const Matrix& b) { return a.lazyProduct(b); }
+
+  static Matrix power(const Matrix& a, int n) {
+    Matrix result = Matrix::Identity(a.rows(), a.cols());
+    for (; n > 0; --n) {
+      result = product(result, a);
+    }
+    return result;
+  }
+
+  /// Gauss-Jordan elimination with partial pivoting.
+  static Matrix inverse(Matrix a) {
+    Matrix result = Matrix::Identity(a.rows(), a.cols());
+    for (Index k = 0; k < a.rows(); ++k) {
+      Index pivot = 0;
+      require(a.col(k).tail(a.rows() - k).cwiseAbs2().maxCoeff(&pivot) > 0,
+              "the smoother or the coarse operator is singular for this stencil");
+      a.row(k).swap(a.row(k + pivot));
+      result.row(k).swap(result.row(k + pivot));
+      result.row(k) /= a(k, k);
+      a.row(k) /= std::complex<double>(a(k, k));
+      for (Index i = 0; i < a.rows(); ++i) {
+        const std::complex<double> factor = i == k ? 0 : a(i, k);
+        result.row(i) -= factor * result.row(k);
+        a.row(i) -= factor * a.row(k);
+      }
+    }
+    return result;
+  }
+
+  /// lim ‖Aⁿ‖^(1/n), by squaring.
+  static double spectral_radius(Matrix a) {
+    double log_radius = 0;
+    for (int squarings = 0; squarings < 16; ++squarings) {
+      const double size = a.norm();
+      if (size == 0) {
+        return 0;
+      }
+      log_radius += std::ldexp(std::log(size), -squarings);
+      a /= size;
+      a = product(a, a);
+    }
+    return std::exp(log_radius);
+  }
+
+  /// The largest value of f(harmonics) over low frequencies on a grid that includes the edge.
+  template <class F>
+  static double supremum(Index components, const F& f) {
+    constexpr Index steps = D <= 2 ? 48 : D == 3 ? 12 : 4;
+    double largest = 0;
+    Coord<D> k{};
+    do {
+      Harmonics modes{{}, components};
+      for (int axis = 0; axis < D; ++axis) {
+        // The small shift avoids θ = 0, where the coarse operator may be singular.
+        modes.low[axis] =
+            std::numbers::pi * (static_cast<double>(k[axis]) / steps - 0.5) + 1e-4 * (axis + 1);
+      }
+      largest = std::max(largest, f(modes));
+    } while (next_point(k, filled<D>(steps + 1)));
+    return largest;
+  }
+};
+
+}  // namespace latmg::detail

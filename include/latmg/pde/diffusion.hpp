@@ -1,0 +1,138 @@
+/// \file
+/// Diffusion with a variable coefficient, Brandt (3.1), on a box or on a domain of any shape.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <utility>
+
+#include "latmg/grid/detail/stencil_rows.hpp"
+#include "latmg/transfer/detail/mesh_maps.hpp"
+
+namespace latmg {
+
+/// Σ_y a_xy (u(x) − u(y))/h² + m² u(x), over the 2D neighbours y, with a_xy the harmonic mean of
+/// a(x) and a(y). On a link to a Dirichlet wall, a_xy = a(x).
+///
+/// A mask that is zero on some sites removes them from the domain. They act as a Dirichlet wall,
+/// and have the equation u = b.
+template <int D, RealScalar Real = double>
+class Diffusion : public detail::StoredStencil<Real, D> {
+  using Values = std::type_identity_t<FieldView<const Real, D>>;
+
+ public:
+  /// The fields are copied.
+  /// \throws InvalidArgument unless the coefficient is positive and finite all over the domain.
+  Diffusion(const Mesh<D>& mesh, Values coefficient, double mass = 0,
+            const std::optional<Values>& mask = std::nullopt)
+      : Diffusion::StoredStencil(discretise(mesh, coefficient, mass, mask)), mass_(mass) {
+    auto copy = std::make_shared<Field<Real, D>>(mesh.lattice());
+    latmg::assign(*copy, coefficient);
+    coefficient_ = std::move(copy);
+  }
+
+  [[nodiscard]] double mass() const { return mass_; }
+  [[nodiscard]] Real coefficient(Index site) const { return (*coefficient_)[site]; }
+
+  /// Whether constants are null vectors: no mass, no Dirichlet wall and no site masked out.
+  [[nodiscard]] bool singular() const {
+    return mass_ == 0 && !this->mesh().has(Boundary::dirichlet) && this->rows_.mask() == nullptr;
+  }
+
+  /// The operator for the coefficient's cell averages on another mesh, which suits a smooth one.
+  /// \throws InvalidArgument if there is a mask, which only transfer::Galerkin can coarsen.
+  [[nodiscard]] Diffusion rediscretised(const Mesh<D>& other) const {
+    detail::require(this->rows_.mask() == nullptr,
+                    "a masked domain cannot be rediscretised; use transfer::Galerkin");
+    Field<Real, D> sums(other.lattice());
+    Field<Real, D> weights(other.lattice());
+    const auto map = detail::mesh_map<Real>(this->mesh(), other, 2);
+    map.add_restriction(sums.data(), coefficient_->data(), 1);
+    map.add_restriction(weights.data(), ones().data(), 1);
+    std::transform(sums.begin(), sums.end(), weights.begin(), sums.begin(), std::divides<>());
+    Diffusion coarse(other, sums, mass_);
+
+    // Boundary data reach a coarse level as restricted multiples of the fine wall links. With wall
+    // links of its own it would see other data, and full multigrid would lose an order.
+    if (other.has(Boundary::dirichlet)) {
+      Field<Real, D> change = coarse.wall_links();
+      latmg::scale(change, -1.0);
+      map.add_restriction(change.data(), wall_links().data(), 1);
+      for (Index site = 0; site < change.size(); ++site) {
+        coarse.rows_.at(site, 0) += change[site];
+      }
+    }
+    return coarse;
+  }
+
+ private:
+  [[nodiscard]] Field<Real, D> ones() const {
+    return sample<Real>(this->mesh(), [](const Point<D>&) { return 1; });
+  }
+
+  /// The part of each diagonal entry that comes from links to Dirichlet walls.
+  [[nodiscard]] Field<Real, D> wall_links() const {
+    const Field<Real, D> constant = ones();
+    Field<Real, D> sums(this->lattice());
+    this->apply(sums, constant);
+    latmg::axpy(sums, -mass_ * mass_, constant);
+    return sums;
+  }
+
+  static detail::StencilRows<Real, D> discretise(const Mesh<D>& mesh, Values a, double mass,
+                                                 const std::optional<Values>& mask) {
+    const Lattice<D>& lattice = mesh.lattice();
+    detail::require_shape(a, lattice, 1, "the coefficient");
+    if (mask) {
+      detail::require_shape(*mask, lattice, 1, "the mask");
+      detail::require(std::isfinite(latmg::norm(*mask)), "the mask holds a NaN or an infinity");
+    }
+    detail::require(std::isfinite(mass * mass), "the mass must be finite, not ", mass);
+    const auto inside = [&](Index site) { return !mask || (*mask)[site] != 0; };
+    double largest = 0;
+    for (Index site = 0; site < lattice.volume(); ++site) {
+      if (inside(site)) {
+        detail::require(a[site] > 0 && std::isnormal(a[site]),
+                        "the coefficient must be positive and finite, but is ", a[site],
+                        " at site ", site);
+        largest = std::max<double>(largest, a[site]);
+      }
+    }
+    detail::require(largest > 0, "the mask leaves no site in the domain");
+
+    const double stiffness = 2 * D * largest / (mesh.spacing(0) * mesh.spacing(0));
+    detail::StencilRows<Real, D> rows(mesh, detail::StencilShape::star,
+                                      stiffness / (stiffness + mass * mass));
+    for_each_site(lattice, [&](Index site, const Coord<D>& x) {
+      double diagonal = mass * mass;
+      for (int k = 0; k < 2 * D && inside(site); ++k) {
+        const int axis = k / 2;
+        const int step = k % 2 == 0 ? -1 : 1;
+        const Boundary side = mesh.beyond(x, axis, step);
+        const Index other = lattice.neighbour(x, axis, step);
+        const double area = mesh.spacing(axis) * mesh.spacing(axis);
+        if (side == Boundary::dirichlet || (side == Boundary::periodic && !inside(other))) {
+          diagonal += a[site] / area;
+        } else if (side == Boundary::periodic && other != site) {
+          const auto link = static_cast<Real>(2 / (1.0 / a[site] + 1.0 / a[other]) / area);
+          rows.at(site, rows.point(detail::moved(Coord<D>{}, axis, step))) = -link;
+          diagonal += link;
+        }
+      }
+      rows.at(site, 0) = inside(site) ? static_cast<Real>(diagonal) : 0;
+    });
+    rows.mask_empty_rows();
+    return rows;
+  }
+
+  double mass_;
+  std::shared_ptr<const Field<Real, D>> coefficient_;
+};
+
+template <int D, RealScalar Real, class... Rest>
+Diffusion(const Mesh<D>&, const Field<Real, D>&, const Rest&...) -> Diffusion<D, Real>;
+
+}  // namespace latmg

@@ -1,0 +1,103 @@
+/// \file
+/// Smoothers that change all unknowns at once: weighted Jacobi, and its Chebyshev acceleration.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <utility>
+#include <vector>
+
+#include "latmg/core/detail/chebyshev.hpp"
+#include "latmg/relax/detail/point.hpp"
+
+namespace latmg {
+namespace detail {
+
+/// x′ = x + τ D⁻¹(b − Ax) + ω (x − previous x), with D the diagonal.
+template <RowOperator A>
+class DiagonalSmoother {
+  using V = typename A::Vector;
+  using T = ScalarOf<V>;
+
+ public:
+  explicit DiagonalSmoother(const A& a)
+      : inverse_(a.make_vector()), residual_(inverse_), change_(inverse_) {
+    for (Index row = 0; row < static_cast<Index>(inverse_.size()); ++row) {
+      T diagonal{};
+      double sum = 0;
+      a.for_each_entry(row, [&](Index column, T value) {
+        diagonal += column == row ? value : T{};
+        sum += std::abs(value);
+      });
+      if (diagonal != T{}) {
+        inverse_.data()[row] = T{1} / diagonal;
+        bound_ = std::max(bound_, sum / std::abs(diagonal));
+      }
+    }
+  }
+
+  /// Gershgorin's bound on the eigenvalues of D⁻¹A.
+  [[nodiscard]] double bound() const { return bound_; }
+  [[nodiscard]] double sweep_cost() const { return static_cast<double>(steps.size()); }
+
+  void relax(const A& a, Out<A> x, In<A> b, int sweeps) {
+    for (int sweep = 0; sweep < sweeps; ++sweep) {
+      for (const ChebyshevStep& step : steps) {
+        latmg::residual(a, residual_, x, b);
+        parallel_for(
+            x.size(), x.size(),
+            [tau = static_cast<RealOf<T>>(step.tau), omega = static_cast<RealOf<T>>(step.omega),
+             u = x.data(), r = residual_.data(), inverse = inverse_.data(),
+             change = change_.data()](Index i) {
+              change[i] = tau * times(inverse[i], r[i]) + (omega == 0 ? T{} : omega * change[i]);
+              u[i] += change[i];
+            });
+      }
+    }
+  }
+
+  std::vector<ChebyshevStep> steps;
+
+ private:
+  V inverse_;
+  V residual_;
+  V change_;
+  double bound_ = 1;
+};
+
+}  // namespace detail
+
+namespace relax {
+
+/// x ← x + ω D⁻¹(b − Ax). For the Laplacian in d dimensions ω = 2d/(2d + 1) smooths best.
+struct Jacobi {
+  double omega = 0.8;
+
+  template <RowOperator A>
+  [[nodiscard]] detail::DiagonalSmoother<A> prepare(const A& a, int /*depth*/ = 0) const {
+    detail::require_relaxation_factor(omega);
+    detail::DiagonalSmoother<A> smoother(a);
+    smoother.steps = {{omega, 0}};
+    return smoother;
+  }
+};
+
+/// A sweep multiplies the error by the Chebyshev polynomial in D⁻¹A that is smallest from `cutoff`
+/// times its largest eigenvalue upwards. That eigenvalue is bounded by Gershgorin's theorem. The
+/// operator must be Hermitian and positive.
+struct Chebyshev {
+  int degree = 2;
+  /// Between 0 and 1. The Laplacian's high frequencies in d dimensions start at 1/2d.
+  double cutoff = 0.25;
+
+  template <RowOperator A>
+  [[nodiscard]] detail::DiagonalSmoother<A> prepare(const A& a, int /*depth*/ = 0) const {
+    detail::DiagonalSmoother<A> smoother(a);
+    smoother.steps = detail::chebyshev_steps(degree, 0, smoother.bound(), cutoff);
+    return smoother;
+  }
+};
+
+}  // namespace relax
+}  // namespace latmg

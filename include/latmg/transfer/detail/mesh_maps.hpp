@@ -1,0 +1,139 @@
+/// \file
+/// Coarser meshes, and interpolation between meshes that cover the same box.
+///
+/// Every coarse mesh is uniform. Where an axis has an odd number of steps, its coarse sites are
+/// therefore not a subset of the fine ones; in exchange every size, prime ones included, has the
+/// same constant-coefficient kernels on all levels.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <limits>
+#include <optional>
+#include <vector>
+
+#include "latmg/grid/mesh.hpp"
+#include "latmg/transfer/detail/tensor_map.hpp"
+
+namespace latmg::detail {
+
+/// Roughly doubles the smallest spacings, and leaves alone the axes that are much coarser already.
+/// Empty once the mesh has at most `coarsest_sites` sites.
+template <int D>
+std::optional<Mesh<D>> coarser_mesh(const Mesh<D>& mesh, Index coarsest_sites) {
+  require(coarsest_sites >= 1, "coarsest_sites must be at least 1, not ", coarsest_sites);
+  if (mesh.lattice().volume() <= coarsest_sites) {
+    return std::nullopt;
+  }
+  Coord<D> extents = mesh.lattice().extents();
+  double finest = std::numeric_limits<double>::infinity();
+  for (int axis = 0; axis < D; ++axis) {
+    finest = extents[axis] > 1 ? std::min(finest, mesh.spacing(axis)) : finest;
+  }
+  for (int axis = 0; axis < D; ++axis) {
+    if (extents[axis] > 1 && mesh.spacing(axis) < 1.42 * finest) {
+      const Index extra = extra_steps(mesh.boundary(axis));
+      extents[axis] = (extents[axis] + extra + 1) / 2 - extra;
+    }
+  }
+  return mesh.resized(extents);
+}
+
+/// The volume of a fine cell over that of a coarse one.
+template <int D>
+double volume_ratio(const Mesh<D>& fine, const Mesh<D>& coarse) {
+  double ratio = 1;
+  for (int axis = 0; axis < D; ++axis) {
+    ratio *= fine.spacing(axis) / coarse.spacing(axis);
+  }
+  return ratio;
+}
+
+/// The weight of point t when a polynomial through the points 0 to order − 1 is evaluated at
+/// `place`.
+inline double lagrange_weight(int order, int t, double place) {
+  double weight = 1;
+  for (int s = 0; s < order; ++s) {
+    weight *= s == t ? 1 : (place - s) / (t - s);
+  }
+  return weight;
+}
+
+/// How an interpolation ends at a wall.
+enum class Ends : std::uint8_t {
+  reflected,  ///< For corrections, which obey the homogeneous condition: odd or even continuation.
+  one_sided   ///< For solutions, whose boundary data it does not know.
+};
+
+/// Interpolation along one axis, from `inputs` sites to `outputs`, by the polynomial through the
+/// `order` nearest. With `half_step`, the values of both lie half a step beyond their sites.
+template <RealScalar Real>
+AxisMap<Real> polynomial_map(Index outputs, Index inputs, Boundary boundary, int order, Ends ends,
+                             bool half_step = false) {
+  const bool walls = boundary != Boundary::periodic;
+  const Index gap = static_cast<Index>(2 * wall_gap(boundary)) + (half_step ? 1 : 0);
+  const Index out_steps = outputs + extra_steps(boundary);
+  const Index in_steps = inputs + extra_steps(boundary);
+  if (walls && ends == Ends::one_sided) {
+    order = static_cast<int>(std::min<Index>(order, inputs));
+  }
+  std::vector<typename AxisMap<Real>::Entry> entries;
+  for (Index i = 0; i < outputs; ++i) {
+    // Output i lies at input index numerator/denominator; integers keep coinciding sites exact.
+    const Index numerator = (2 * i + gap) * in_steps - gap * out_steps;
+    const Index denominator = 2 * out_steps;
+    Index first = (numerator - wrap(numerator, denominator)) / denominator - (order / 2 - 1);
+    if (walls && ends == Ends::one_sided) {
+      first = std::clamp<Index>(first, 0, inputs - order);
+    }
+    const double place =
+        static_cast<double>(numerator - first * denominator) / static_cast<double>(denominator);
+    for (int t = 0; t < order; ++t) {
+      double weight = lagrange_weight(order, t, place);
+      Index j = first + t;
+      entries.push_back({i, j, 0});  // keeps the taps in step from site to site
+      while (walls && (j < -extra_steps(boundary) || j >= in_steps)) {
+        j = j < 0 ? -gap - j : 2 * in_steps - gap - j;
+        weight *= boundary == Boundary::dirichlet ? -1 : 1;
+      }
+      if (!walls || (j >= 0 && j < inputs)) {
+        entries.push_back({i, j, weight});
+      }
+    }
+  }
+  return {outputs, inputs, entries};
+}
+
+/// Each fine cell takes the mean over itself of the piecewise constant coarse field.
+template <RealScalar Real>
+AxisMap<Real> constant_map(Index fine, Index coarse) {
+  std::vector<typename AxisMap<Real>::Entry> entries;
+  for (Index i = 0; i < fine; ++i) {
+    for (Index j = i * coarse / fine; j * fine < (i + 1) * coarse; ++j) {
+      const Index overlap =
+          std::min((i + 1) * coarse, (j + 1) * fine) - std::max(i * coarse, j * fine);
+      entries.push_back({i, j, static_cast<double>(overlap) / static_cast<double>(coarse)});
+    }
+  }
+  return {fine, coarse, entries};
+}
+
+/// Interpolation of some order (1 is constant, 2 linear, 4 cubic) from one mesh to another, and its
+/// transpose scaled to an average. `half_steps` marks the axes along which values are staggered.
+template <RealScalar Real, int D>
+TensorMap<Real, D> mesh_map(const Mesh<D>& to, const Mesh<D>& from, int order,
+                            Ends ends = Ends::reflected,
+                            const std::type_identity_t<std::array<bool, D>>& half_steps = {}) {
+  std::array<AxisMap<Real>, D> axes;
+  for (int axis = 0; axis < D; ++axis) {
+    const Index n = to.lattice().extent(axis);
+    const Index m = from.lattice().extent(axis);
+    axes[axis] = order == 1 || n == m
+                     ? constant_map<Real>(n, m)
+                     : polynomial_map<Real>(n, m, to.boundary(axis), order, ends, half_steps[axis]);
+  }
+  return {to.lattice(), from.lattice(), std::move(axes), volume_ratio(to, from)};
+}
+
+}  // namespace latmg::detail
