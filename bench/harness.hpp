@@ -15,6 +15,10 @@
 
 #include <benchmark/benchmark.h>
 
+#if defined(__GLIBC__)
+#include <malloc.h>
+#endif
+
 namespace bench {
 
 using latmg::Index;
@@ -62,6 +66,14 @@ inline double memory_status(const std::string& key) {
   return 0;
 }
 
+/// Gives freed memory back, so that later growth is all counted, and forgets the peak so far.
+inline void reset_peak_memory() {
+#if defined(__GLIBC__)
+  ::malloc_trim(0);
+#endif
+  std::ofstream("/proc/self/clear_refs") << 5;
+}
+
 using Counters = benchmark::UserCounters;
 
 /// Registers a case. `measure` returns its time and may fill in counters. `peak_bytes`, the growth
@@ -71,7 +83,7 @@ inline void add(const std::string& name, int threads, int repetitions,
   benchmark::RegisterBenchmark(concat(name, "/cores:", threads).c_str(),
                                [=](benchmark::State& state) {
                                  latmg::set_thread_count(threads);
-                                 std::ofstream("/proc/self/clear_refs") << 5;  // resets the peak
+                                 reset_peak_memory();
                                  const double before = memory_status("VmRSS");
                                  while (state.KeepRunning()) {
                                    state.SetIterationTime(measure(state.counters));

@@ -111,6 +111,7 @@ void add_comparisons(Index side, int threads) {
 
   bench::add(name("cycle", side), threads, 3, [=](Counters& counters) {
     counters["triad"] = bench::triad_seconds();
+    bench::reset_peak_memory();
     const double before = bench::memory_status("VmRSS");
     Problem<D> problem(side, Boundary::periodic);
     Solver<D> solver(problem.op);

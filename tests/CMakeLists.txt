@@ -16,7 +16,7 @@ foreach(folder core grid cycle relax transfer krylov pde gauge dirac io)
   add_dependencies(tests test-${folder})
   add_test(NAME ${folder} COMMAND test-${folder} "~[files]")
 endforeach()
-foreach(folder dirac io)
+foreach(folder gauge dirac io)
   add_test(NAME ${folder}.files COMMAND test-${folder} "[files]")
   set_tests_properties(${folder}.files PROPERTIES SKIP_RETURN_CODE 77)
 endforeach()
@@ -24,7 +24,7 @@ endforeach()
 # The command-line solvers, as a user's script sees them.
 latmg_find_python(python numpy)
 if(python AND TARGET latmg-dirac)
-  foreach(program dirac poisson)
+  foreach(program dirac poisson gauge)
     add_test(NAME program.${program}
              COMMAND ${python} -B ${CMAKE_CURRENT_SOURCE_DIR}/programs/test_${program}.py)
     set_tests_properties(program.${program} PROPERTIES ENVIRONMENT

@@ -16,3 +16,4 @@ endfunction()
 
 latmg_solver(dirac dirac.cpp)
 latmg_solver(poisson poisson.cpp)
+latmg_solver(gauge gauge.cpp)

@@ -4,7 +4,7 @@
 
 #include <latmg/latmg.hpp>
 
-#include "program.hpp"
+#include "ensemble.hpp"
 
 namespace {
 
@@ -12,10 +12,7 @@ using namespace latmg;
 
 struct Request {
   std::string gauge;
-  std::string size;
-  std::string group = "u1";
-  double beta = 6;
-  std::optional<int> sweeps;
+  cli::Ensemble ensemble;
   int tile = 1;
   std::string fermion = "staggered";
   double mass = 0.01;
@@ -33,12 +30,19 @@ void solve(Solver solver, double setup_seconds, const Request& request,
            const std::optional<typename Solver::Operator::Vector>& source, cli::Results& results) {
   const SolveOptions options{request.tolerance, request.max_iterations,
                              [](int i, double r) { cli::show_progress("iteration", i, r); }};
-  auto psi = solver.op().make_vector();
+  // For a point source, a column for each colour of the source.
+  constexpr int colours = Solver::Operator::components;
+  const int columns = source ? 1 : colours;
+  typename Solver::Operator::Vector psi(solver.op().lattice(), colours * columns);
   dirac::Correlator pion;
   if (source) {
     pion.report = solver.solve(psi, *source, options);
   } else {
-    pion = dirac::pion_correlator(solver, options, [&](int, auto column) { assign(psi, column); });
+    pion = dirac::pion_correlator(solver, options, [&](int column, auto solution) {
+      for (Index i = 0; i < solution.size(); ++i) {
+        psi[i * columns + column] = solution[i];
+      }
+    });
   }
   results.add(pion.report);
   results.add("setup_seconds", setup_seconds);
@@ -47,30 +51,24 @@ void solve(Solver solver, double setup_seconds, const Request& request,
     results.add("correlator", pion.values);
   }
   if (!request.out.empty()) {
-    io::write_field(request.out, psi);
+    io::write_field(request.out, psi, std::vector<Index>(columns > 1 ? 2 : 0, colours));
   }
 }
 
-cli::Results run(const Request& request) {
-  cli::require(request.csw == 0, "--csw applies only to Wilson fermions");
-  const std::vector<Index> size =
-      request.size.empty() ? std::vector<Index>{} : io::parse_size(request.size);
-  GaugeField<U1, 2> links =
-      request.gauge.empty()
-          ? gauge::generate<U1>(size.empty() ? Lattice<2>({64, 64}) : io::make_lattice<2>(size),
-                                {request.beta, request.seed, request.sweeps,
-                                 [](int i) { cli::show_progress("sweep", i); }})
-          : io::read_gauge<U1, 2>(request.gauge, {size});
+template <GaugeGroup G, int D>
+cli::Results run(const Request& request, std::optional<io::GaugeFile>& file) {
+  GaugeField<G, D> links =
+      file ? file->read<G, D>() : request.ensemble.generate<G, D>(request.seed);
   if (request.tile != 1) {
     links = gauge::tile(links, request.tile);
   }
   const dirac::Staggered op(links, request.mass);
 
-  std::optional<Field<std::complex<double>, 2>> source;
+  std::optional<Field<std::complex<double>, D>> source;
   if (request.source == "random") {
     fill_random(source.emplace(op.make_vector()), request.seed);
   } else if (request.source != "point") {
-    source = io::read_field<std::complex<double>, 2>(request.source);
+    source = io::read_field<std::complex<double>, D>(request.source);
     op.check(*source, ("the source " + request.source).c_str());
   }
 
@@ -95,6 +93,24 @@ cli::Results run(const Request& request) {
   return results;
 }
 
+cli::Results run(const Request& request) {
+  cli::require(request.csw == 0, "--csw applies only to Wilson fermions");
+  std::optional<io::GaugeFile> file;
+  if (!request.gauge.empty()) {
+    file.emplace(request.gauge, io::ReadOptions{request.ensemble.given_size()});
+  }
+  const std::size_t dimensions = (file ? file->info().size : request.ensemble.extents()).size();
+  return io::with_gauge_type(
+      file ? file->info().colours : request.ensemble.colours(), dimensions,
+      [&]<class G, int D>() -> cli::Results {
+        if constexpr (D == 3) {
+          throw InvalidArgument("the field must have 2 or 4 dimensions, not 3");
+        } else {
+          return run<G, D>(request, file);
+        }
+      });
+}
+
 }  // namespace
 
 int main(int argc, char** argv) {
@@ -102,11 +118,10 @@ int main(int argc, char** argv) {
   cli::Program program("latmg-dirac", "Solves the lattice Dirac equation D psi = source.");
   cli::Flags flags = program.flags("latmg-dirac --size 256x256 --beta 6 --mass 0.001");
   flags.text("--gauge", request.gauge, "Gauge file; without it a field is generated");
-  flags.text("--size", request.size,
-             "Size to generate (default 64x64), or of a file that does not state it");
-  flags.choice("--group", request.group, {"u1"}, "Gauge group to generate");
-  flags.number("--beta", request.beta, "Coupling to generate at");
-  flags.number("--sweeps", request.sweeps, "Heat-bath sweeps to generate with");
+  flags.text("--size", request.ensemble.size,
+             "Size to generate (default 64x64, or 4x4x4x8 for su2 and su3), or of a file that does "
+             "not state it");
+  request.ensemble.add_flags(flags);
   flags.number("--tile", request.tile, "Repeat the field this many times along each axis");
   flags.choice("--fermion", request.fermion, {"staggered"}, "Discretisation");
   flags.number("--mass", request.mass, "Bare fermion mass");

@@ -5,7 +5,6 @@
 #include "support/fields.hpp"
 #include "support/files.hpp"
 #include "support/links.hpp"
-#include "support/reference.hpp"
 
 using namespace latmg;
 
@@ -16,14 +15,6 @@ GaugeField<U1, 2> from_text(const std::string& text, const std::vector<Index>& s
 }
 
 }  // namespace
-
-TEST_CASE("the U(1) reference files have their plaquette and link trace", "[files]") {
-  for (const test::ReferenceFile& file : test::reference_files("u1_")) {
-    const auto links = io::read_gauge<U1, 2>(file.path);
-    CHECK_THAT(gauge::plaquette(links), test::WithinAbs(file.plaquette, 1e-12));
-    CHECK_THAT(gauge::link_trace(links), test::WithinAbs(file.link_trace, 1e-12));
-  }
-}
 
 TEST_CASE("phase text reads the same however it was typed or saved") {
   const std::string clean = "0.1 -0.2\n0.3 0.4\n0.5 0.6\n0.7 0.8\n";

@@ -31,6 +31,26 @@ class Dirac(ProgramTest):
         self.assertGreater(min(results["setup_seconds"], results["solve_seconds"]), 0)
         np.testing.assert_allclose(results["correlator"], reference["dirac"][0]["correlator"], 1e-6)
 
+    @needs_gauge_files
+    def test_su3_in_four_dimensions(self):
+        for name in "su3_4x4x4x8.nersc", "su3_8x8x8x8_beta6.milc":
+            path, reference = gauge_file(name)
+            entry = next(e for e in reference["dirac"] if e["fermion"] == "staggered")
+            results = self.results("--gauge", path, "--mass", entry["mass"], "--out", "x.npy")
+            np.testing.assert_allclose(results["correlator"], entry["correlator"], 1e-6)
+            propagator = np.load(self.folder / "x.npy")
+            self.assertEqual(propagator.shape, (*reference["size"], 3, 3))
+            np.testing.assert_allclose((np.abs(propagator)**2).sum((0, 1, 2, 4, 5)), entry["correlator"], 1e-6)
+        first, *others = (self.results("--gauge", gauge_file(f"su3_4x4x4x4.{ending}")[0])["correlator"]
+                          for ending in ("milc", "ildg", "scidac"))
+        self.assertEqual(others, [first, first])
+
+    def test_generated_groups(self):
+        for group, size in ("su2", "16x12"), ("su3", "16x16"), ("u1", "4x4x4x6"), ("su2", "4x4x4x4"):
+            flags = "--group", group, "--size", size, "--sweeps", 5
+            np.testing.assert_allclose(self.results(*flags)["correlator"],
+                                       self.results(*flags, "--method", "cg")["correlator"], 1e-6)
+
     def test_files_from_numpy(self):
         random = np.random.default_rng(1)
         phases = random.normal(0, 0.3, (2, 12, 20)).astype("f4").astype("f8")

@@ -2,6 +2,7 @@
 /// The exceptions that latmg throws.
 #pragma once
 
+#include <locale>
 #include <sstream>
 #include <stdexcept>
 #include <string>
@@ -32,6 +33,7 @@ namespace detail {
 template <class... Parts>
 std::string concat(const Parts&... parts) {
   std::ostringstream text;
+  text.imbue(std::locale::classic());  // file headers are made with this
   (text << ... << parts);
   return text.str();
 }

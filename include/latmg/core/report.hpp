@@ -88,4 +88,20 @@ struct [[nodiscard]] Report {
   }
 };
 
+namespace detail {
+
+/// Sums up several solves: the first failure if any, the most iterations, the largest residual, and
+/// the total work and time.
+inline void merge_into(Report& total, const Report& one, bool is_first) {
+  total.status = is_first || total.converged() ? one.status : total.status;
+  if (one.iterations >= total.iterations) {
+    total.iterations = one.iterations;
+    total.history = one.history;
+  }
+  total.residual = one.residual <= total.residual ? total.residual : one.residual;
+  total.work_units += one.work_units;
+  total.seconds += one.seconds;
+}
+
+}  // namespace detail
 }  // namespace latmg

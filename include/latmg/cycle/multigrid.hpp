@@ -60,7 +60,9 @@ class Multigrid {
   Report fmg(Out<A> x, In<A> b, const FmgOptions& options = {}, O&& observe = {}) {
     detail::Monitor monitor(options, 100);
     return detail::solve_linear(op(), x, b, monitor, [&](In<A> compatible) {
-      levels_.finest.bind(x, compatible, true);
+      // Interpolation overwrites x, unless there is nothing to interpolate from or no pass is made.
+      levels_.finest.bind(x, compatible,
+                          levels() == 1 || !monitor.would_iterate(monitor.reachable()));
       levels_.finest.keep_residual_norm();
       levels_.iterate_full(options.cycles, monitor.reachable(), monitor, observe);
     });

@@ -38,8 +38,8 @@ Smoother<A> auto make_smoother(const R& policy, const A& a, int depth = 0) {
 
 /// The maps between the vectors of A and those of a coarser operator, which `coarse_operator(a)`
 /// returns. `restrict_residual(coarse, fine)` overwrites `coarse`; `add_interpolant(fine, coarse)`
-/// adds to `fine`. Full multigrid uses `add_solution_interpolant(fine, coarse)` instead if there is
-/// one, and FAS needs `restrict_solution(coarse, fine)`.
+/// adds to `fine`. Full multigrid uses `interpolate_solution(fine, coarse)`, which overwrites, if
+/// there is one. FAS needs `restrict_solution(coarse, fine)`.
 template <class T, class A>
 concept Transfer = Operator<A> && requires(T& transfer, const A& a, Out<A> x, In<A> r) {
   { transfer.coarse_operator(a) } -> Operator;
@@ -81,10 +81,11 @@ double sweep_cost(const S& smoother) {
 }
 
 template <class T, Vector Fine, Vector Coarse>
-void add_solution_interpolant(T& transfer, Fine&& fine, const Coarse& coarse) {
-  if constexpr (requires { transfer.add_solution_interpolant(fine, coarse); }) {
-    transfer.add_solution_interpolant(fine, coarse);
+void interpolate_solution(T& transfer, Fine&& fine, const Coarse& coarse) {
+  if constexpr (requires { transfer.interpolate_solution(fine, coarse); }) {
+    transfer.interpolate_solution(fine, coarse);
   } else {
+    latmg::set_zero(fine);
     transfer.add_interpolant(fine, coarse);
   }
 }

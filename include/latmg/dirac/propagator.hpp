@@ -59,19 +59,13 @@ Correlator pion_correlator(
     S& solver, const SolveOptions& options = {},
     const std::function<void(int, In<typename S::Operator>)>& keep = nullptr) {
   Correlator result{std::vector<double>(solver.op().lattice().extents().back()), {}};
-  Report& total = result.report;
   for (int component = 0; component < S::Operator::components; ++component) {
     auto psi = solver.op().make_vector();
     const Report report = solver.solve(psi, point_source(solver.op(), component), options);
     const std::vector<double> slices = time_slice_norms(psi);
     std::transform(slices.begin(), slices.end(), result.values.begin(), result.values.begin(),
                    std::plus<>());
-    total.status = component == 0 || total.converged() ? report.status : total.status;
-    total.history = report.iterations >= total.iterations ? report.history : total.history;
-    total.iterations = std::max(total.iterations, report.iterations);
-    total.residual = report.residual <= total.residual ? total.residual : report.residual;
-    total.work_units += report.work_units;
-    total.seconds += report.seconds;
+    detail::merge_into(result.report, report, component == 0);
     if (keep) {
       keep(component, psi);
     }

@@ -69,7 +69,6 @@ void resample_flux(GaugeField<U1, 2, Comm>& links, double beta, Random random) {
 /// their angles sum to a multiple of 2π: draw all but the last, and accept with the last one's
 /// weight, which takes about √(2πβ) tries.
 inline GaugeField<U1, 2> draw_exactly(const Lattice<2>& lattice, double beta, std::uint64_t seed) {
-  constexpr double two_pi = 2 * std::numbers::pi;
   std::vector<double> flux(lattice.volume());
   Random global(seed, lattice.volume(), step_for(Purpose::gauge_start));
   for (std::uint64_t attempt = 0;; ++attempt) {

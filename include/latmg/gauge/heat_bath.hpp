@@ -7,6 +7,8 @@
 #include <functional>
 #include <optional>
 
+#include "latmg/core/vector.hpp"
+#include "latmg/gauge/detail/link_updates.hpp"
 #include "latmg/gauge/flux.hpp"
 
 namespace latmg {
@@ -43,6 +45,23 @@ class SiteColouring {
   int colours_ = 2;
 };
 
+/// Replaces each link by update(link, staples, x, μ).
+template <GaugeGroup G, int D, Communicator Comm, class Update>
+void update_links(GaugeField<G, D, Comm>& links, const Update& update) {
+  const SiteColouring colouring(links.lattice());
+  MatrixHalo u(links);
+  for (int mu = 0; mu < D; ++mu) {
+    for (int colour = 0; colour < colouring.colours(); ++colour) {
+      for_each_site(links.lattice(), [&](Index site, const Coord<D>& x) {
+        if (colouring(x) == colour) {
+          links.set_link(site, mu, update(links.link(site, mu), staples_at(u, x, mu), x, mu));
+        }
+      });
+      u.exchange();
+    }
+  }
+}
+
 inline void require_coupling(double beta) {
   require(beta >= 0 && beta <= 1e6, "beta must be from 0 to 1e6, not ", beta);
 }
@@ -51,40 +70,43 @@ inline void require_coupling(double beta) {
 
 namespace gauge {
 
+/// Reflects each link about the minimum of its action, which leaves the action as it is.
+template <GaugeGroup G, int D, Communicator Comm>
+requires(D >= 2) void overrelax(GaugeField<G, D, Comm>& links) {
+  detail::update_links(links, [](const auto& u, const auto& staples, const Coord<D>&, int) {
+    return detail::reflected_link(u, staples);
+  });
+}
+
 /// A Markov chain for the Wilson action. The chain is the same on any number of threads.
 struct HeatBath {
   double beta = 6;
   std::uint64_t seed = 1;
+  /// Overrelaxation sweeps after each heat-bath sweep. They keep the action, and move further.
+  int overrelaxations = 2;
   /// In two dimensions, end each U(1) sweep with a heat bath over the uniform part of the flux,
   /// which decorrelates the topological charge at any β.
   bool resample_charge = true;
   /// Sweeps made so far. With the seed, it keys the random numbers.
   std::uint64_t sweeps_done = 0;
 
-  /// Draws every link anew from its conditional distribution.
-  template <int D, Communicator Comm>
-  requires(D >= 2) void sweep(GaugeField<U1, D, Comm>& links) {
+  /// Draws every link anew from its conditional distribution, and then overrelaxes.
+  template <GaugeGroup G, int D, Communicator Comm>
+  requires(D >= 2) void sweep(GaugeField<G, D, Comm>& links) {
     detail::require_coupling(beta);
-    const Lattice<D, Comm>& lattice = links.lattice();
-    const detail::SiteColouring colouring(lattice);
-    detail::MatrixHalo u(links);
-    for (int mu = 0; mu < D; ++mu) {
-      const std::uint64_t step =
-          detail::step_for(detail::Purpose::gauge_sweep, sweeps_done * D + mu);
-      for (int colour = 0; colour < colouring.colours(); ++colour) {
-        for_each_site(lattice, [&](Index site, const Coord<D>& x) {
-          if (colouring(x) == colour) {
-            Random random(seed, lattice.global_index(x), step);
-            const std::complex<double> staples = detail::staples_at(u, x, mu).trace();
-            links.set_link(
-                site, mu,
-                U1::from_phase(random.von_mises(beta * std::abs(staples)) - std::arg(staples)));
-          }
-        });
-        u.exchange();
-      }
+    detail::require(overrelaxations >= 0,
+                    "the number of overrelaxation sweeps must not be negative");
+    detail::require(std::isfinite(latmg::norm(links.view())),
+                    "the links hold a NaN or an infinity");
+    detail::update_links(links, [&](const auto& u, const auto& staples, const Coord<D>& x, int mu) {
+      Random random(seed, links.lattice().global_index(x),
+                    detail::step_for(detail::Purpose::gauge_sweep, sweeps_done * D + mu));
+      return detail::heat_bath_link(u, staples, beta, random);
+    });
+    for (int i = 0; i < overrelaxations; ++i) {
+      overrelax(links);
     }
-    if constexpr (D == 2) {
+    if constexpr (std::same_as<G, U1> && D == 2) {
       if (resample_charge) {
         detail::resample_flux(
             links, beta,

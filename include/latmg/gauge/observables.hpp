@@ -10,6 +10,8 @@
 namespace latmg {
 namespace detail {
 
+inline constexpr double two_pi = 2 * std::numbers::pi;
+
 /// U_μ(x) U_ν(x+μ) U_μ(x+ν)† U_ν(x)†.
 template <class F>
 typename F::Matrix plaquette_at(const MatrixHalo<F>& u, const Coord<F::dimensions>& x, int mu,
@@ -72,7 +74,7 @@ int charge(const GaugeField<U1, 2, Comm>& links) {
   const double flux = sum_over_sites(links.lattice(), [&](Index, const Coord<2>& x) {
     return std::arg(detail::plaquette_at(u, x, 0, 1).trace());
   });
-  return static_cast<int>(std::lround(flux / (2 * std::numbers::pi)));
+  return static_cast<int>(std::lround(flux / detail::two_pi));
 }
 
 }  // namespace gauge

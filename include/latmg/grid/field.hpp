@@ -166,6 +166,15 @@ detail::WideOf<F> mean(const F& field, int component = 0) {
 template <LatticeField F>
 void remove_mean(F&& field) {
   const int stride = field.components();
+  if constexpr (RealScalar<ScalarOf<F>>) {
+    if (stride == 1) {
+      detail::Traversal<std::remove_cvref_t<F>>(field).for_each(
+          [values = field.data(), shift = static_cast<ScalarOf<F>>(mean(field))](auto at) {
+            at.store(values, {{at.load(values).packs[0] - shift}});
+          });
+      return;
+    }
+  }
   for (int c = 0; c < stride; ++c) {
     const auto shift = static_cast<ScalarOf<F>>(mean(field, c));
     auto* values = field.data() + c;

@@ -93,6 +93,11 @@ class RowHalo {
     return !Comm::distributed || offset >= 0 ? field + offset : ghost_rows_.data() + ~offset;
   }
 
+  /// The number of a row of the field, on a lattice that is not distributed.
+  [[nodiscard]] Index row_number(Index handle) const requires(!Comm::distributed) {
+    return layout_.size() == 1 ? offsets_[handle] : offsets_[handle] / layout_.size();
+  }
+
   /// The cell after (step 1) or before (step −1) a row.
   [[nodiscard]] RowEnd<T> end(const T* field, Index handle, int step) const {
     if constexpr (Comm::distributed) {

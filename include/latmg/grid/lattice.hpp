@@ -17,7 +17,7 @@ namespace latmg {
 
 /// A site's coordinates, or a lattice's extents. The last axis is time.
 template <int D>
-using Coord = std::array<Index, D>;
+using Coord = std::array<Index, static_cast<std::size_t>(D)>;
 
 namespace detail {
 

@@ -20,7 +20,7 @@ enum class Boundary : std::uint8_t {
 
 /// A position in space.
 template <int D>
-using Point = std::array<double, D>;
+using Point = std::array<double, static_cast<std::size_t>(D)>;
 
 namespace detail {
 

@@ -9,7 +9,10 @@
 #include <variant>
 #include <vector>
 
-#include "latmg/gauge/field.hpp"
+#include "latmg/gauge/observables.hpp"
+#include "latmg/io/detail/lime.hpp"
+#include "latmg/io/detail/milc.hpp"
+#include "latmg/io/detail/nersc.hpp"
 #include "latmg/io/detail/npy_links.hpp"
 #include "latmg/io/detail/phase_text.hpp"
 
@@ -29,7 +32,8 @@ struct WriteOptions {
 
 /// An open gauge file whose header has been read and checked.
 class GaugeFile {
-  using Reader = std::variant<detail::NpyLinksReader, detail::PhaseTextReader>;
+  using Reader = std::variant<detail::NpyLinksReader, detail::PhaseTextReader, detail::NerscReader,
+                              detail::MilcReader, detail::LimeReader>;
 
  public:
   /// \throws FileError if the file cannot be opened, is in no known format, or is too short.
@@ -60,12 +64,20 @@ class GaugeFile {
     } catch (const InvalidArgument& error) {
       file_.fail(error.what());
     }
+    if constexpr (D >= 2) {
+      if (const auto* nersc = std::get_if<detail::NerscReader>(&reader_)) {
+        nersc->check_stated(file_, "PLAQUETTE", gauge::plaquette(links));
+        nersc->check_stated(file_, "LINK_TRACE", gauge::link_trace(links));
+      }
+    }
     return links;
   }
 
  private:
   GaugeFile(detail::InputFile file, const ReadOptions& options)
       : file_(std::move(file)), reader_(recognise(file_, options)) {
+    file_.expect(info().size.size() <= 4, "has ", info().size.size(),
+                 " dimensions, but at most 4 are read");
     file_.expect(options.size.empty() || options.size == info().size, "has the size ",
                  detail::format_size(info().size), ", not ", detail::format_size(options.size));
   }
@@ -75,8 +87,17 @@ class GaugeFile {
     if (lead.starts_with(detail::npy_magic)) {
       return detail::NpyLinksReader(file);
     }
+    if (detail::NerscReader::recognises(lead)) {
+      return detail::NerscReader(file);
+    }
+    if (const auto order = detail::MilcReader::recognises(lead)) {
+      return detail::MilcReader(file, *order);
+    }
+    if (lead.starts_with(detail::lime_magic)) {
+      return detail::LimeReader(file, options.size);
+    }
     file.expect(detail::plain_text(lead).find('\0') == std::string::npos,
-                "is in none of the known formats: .npy and phase text");
+                "is in none of the known formats: NERSC, MILC, ILDG, SciDAC, .npy and phase text");
     return detail::PhaseTextReader(file, options.size);
   }
 
@@ -90,32 +111,91 @@ GaugeField<G, D> read_gauge(const std::filesystem::path& path, const ReadOptions
   return GaugeFile(path, options).read<G, D>();
 }
 
-/// The format that a path's ending stands for: .npy, or .dat or .txt for phase text.
+/// Calls `body.operator()<G, D>()`, as of a lambda `[]<class G, int D>() {…}`, for a number of
+/// colours and of dimensions that are known only at run time, and returns its result.
+/// \throws InvalidArgument unless there are 1 to 3 colours and 2 to 4 dimensions.
+template <class Body>
+auto with_gauge_type(int colours, std::size_t dimensions, const Body& body)
+    -> decltype(body.template operator()<U1, 2>()) {
+  detail::require(colours >= 1 && colours <= 3, "a gauge field must have 1 to 3 colours, not ",
+                  colours);
+  detail::require(dimensions >= 2 && dimensions <= 4,
+                  "a gauge field must have 2 to 4 dimensions, not ", dimensions);
+  const auto in = [&]<int D>(std::integral_constant<int, D>) {
+    return colours == 1   ? body.template operator()<U1, D>()
+           : colours == 2 ? body.template operator()<SU2, D>()
+                          : body.template operator()<SU3, D>();
+  };
+  return dimensions == 2   ? in(std::integral_constant<int, 2>())
+         : dimensions == 3 ? in(std::integral_constant<int, 3>())
+                           : in(std::integral_constant<int, 4>());
+}
+
+/// The format that a path's ending stands for: .npy, .nersc, .milc, .ildg or .lime, and .dat or
+/// .txt for phase text.
 /// \throws InvalidArgument for any other.
 inline GaugeFormat format_from_path(const std::filesystem::path& path) {
-  const std::string ending = detail::upper_case(path.extension().string());
-  if (ending == ".NPY") {
-    return GaugeFormat::npy;
+  using Known = std::pair<std::string_view, GaugeFormat>;
+  for (const auto& [ending, format] :
+       {Known{".NPY", GaugeFormat::npy}, Known{".DAT", GaugeFormat::text},
+        Known{".TXT", GaugeFormat::text}, Known{".NERSC", GaugeFormat::nersc},
+        Known{".MILC", GaugeFormat::milc}, Known{".ILDG", GaugeFormat::ildg},
+        Known{".LIME", GaugeFormat::ildg}}) {
+    if (detail::upper_case(path.extension().string()) == ending) {
+      return format;
+    }
   }
-  detail::require(ending == ".DAT" || ending == ".TXT", "cannot tell the format of ", path.string(),
-                  " from its ending; use .npy, .dat or .txt, or name the format");
-  return GaugeFormat::text;
+  throw InvalidArgument(detail::concat(
+      "cannot tell the format of ", path.string(),
+      " from its ending; use .npy, .nersc, .milc, .ildg or .dat, or name the format"));
+}
+
+/// What `write_gauge` would write for a field of this size and number of colours.
+/// \throws InvalidArgument if the format cannot hold it.
+inline GaugeInfo plan_gauge_file(const std::filesystem::path& path, int colours,
+                                 std::vector<Index> size, const WriteOptions& options = {}) {
+  const GaugeFormat format = options.format ? *options.format : format_from_path(path);
+  const Precision precision = options.precision.value_or(
+      format == GaugeFormat::milc ? Precision::float32 : Precision::float64);
+  const std::size_t d = size.size();
+  detail::require(d >= 2 && d <= 4, "a gauge file must have 2 to 4 dimensions, not ", d);
+  detail::require(format != GaugeFormat::scidac, "SciDAC files are only read; write ILDG");
+  detail::require(
+      format != GaugeFormat::text || (colours == 1 && d == 2 && precision == Precision::float64),
+      "phase text holds only U(1) in two dimensions, in double precision");
+  detail::require(format != GaugeFormat::nersc || colours > 1,
+                  "a NERSC file holds only SU(2) or SU(3)");
+  detail::require(format != GaugeFormat::ildg || (colours > 1 && d == 4),
+                  "an ILDG file holds only SU(2) or SU(3) in four dimensions");
+  detail::require(
+      format != GaugeFormat::milc || (colours == 3 && d == 4 && precision == Precision::float32),
+      "a MILC file holds only SU(3) in four dimensions, in single precision");
+  return {format, colours, std::move(size), precision,
+          format != GaugeFormat::npy && format != GaugeFormat::text};
 }
 
 /// \throws FileError if the file cannot be written, leaving any earlier one as it was.
 /// \throws InvalidArgument if the format cannot hold the field, or a link is not in the group.
 template <GaugeGroup G, int D>
-void write_gauge(const std::filesystem::path& path, const GaugeField<G, D>& links,
-                 const WriteOptions& options = {}) {
-  const GaugeFormat format = options.format ? *options.format : format_from_path(path);
-  gauge::check_links(links);
+requires(D >= 2) void write_gauge(const std::filesystem::path& path, const GaugeField<G, D>& links,
+                                  const WriteOptions& options = {}) {
   const Coord<D>& extents = links.lattice().extents();
-  const detail::RawLinks raw{links.view().data(), {extents.begin(), extents.end()}, G::colours};
+  const GaugeInfo info =
+      plan_gauge_file(path, G::colours, {extents.begin(), extents.end()}, options);
+  gauge::check_links(links);
+  const detail::RawLinks raw{links.view().data(), info.size, G::colours};
   detail::OutputFile file(path);
-  if (format == GaugeFormat::text) {
+  if (info.format == GaugeFormat::text) {
     detail::write_phase_text(file, raw);
+  } else if (info.format == GaugeFormat::nersc) {
+    detail::write_nersc(file, raw, info.precision, gauge::plaquette(links),
+                        gauge::link_trace(links));
+  } else if (info.format == GaugeFormat::milc) {
+    detail::write_milc(file, raw);
+  } else if (info.format == GaugeFormat::ildg) {
+    detail::write_ildg(file, raw, info.precision);
   } else {
-    detail::write_npy_links(file, raw, options.precision.value_or(Precision::float64));
+    detail::write_npy_links(file, raw, info.precision);
   }
   file.commit();
 }

@@ -14,11 +14,11 @@
 namespace latmg {
 namespace io {
 
-enum class GaugeFormat : std::uint8_t { npy, text };
+enum class GaugeFormat : std::uint8_t { npy, text, nersc, milc, ildg, scidac };
 
 /// The name that the programs use for a format.
 constexpr std::string_view name(GaugeFormat format) {
-  constexpr std::array<std::string_view, 2> names{"npy", "text"};
+  constexpr std::array<std::string_view, 6> names{"npy", "text", "nersc", "milc", "ildg", "scidac"};
   return names[static_cast<std::size_t>(format)];
 }
 
@@ -30,6 +30,8 @@ struct GaugeInfo {
   int colours = 1;
   std::vector<Index> size = {};
   Precision precision = Precision::float64;
+  /// Whether the file has a checksum, which reading verifies.
+  bool has_checksum = false;
 };
 
 }  // namespace io

@@ -46,12 +46,12 @@ class TensorTransfer : public TensorMap<RealOf<T>, D> {
   }
 
   void add_interpolant(FieldView<T, D> fine, FieldView<const T, D> coarse) const {
-    add(*this, fine, coarse);
+    Map::add_interpolant(as_reals(fine.data()), as_reals(coarse.data()), width(coarse));
   }
 
  protected:
-  static void add(const Map& map, FieldView<T, D> to, FieldView<const T, D> from) {
-    map.add_interpolant(as_reals(to.data()), as_reals(from.data()), width(from));
+  static void overwrite(const Map& map, FieldView<T, D> to, FieldView<const T, D> from) {
+    map.interpolate(as_reals(to.data()), as_reals(from.data()), width(from));
   }
 
  private:
@@ -79,12 +79,11 @@ class MeshTransfer : public TensorTransfer<T, D> {
 
   /// The fine field at the coarse sites, interpolated linearly where they are not fine sites.
   void restrict_solution(FieldView<T, D> coarse, FieldView<const T, D> fine) const {
-    latmg::set_zero(coarse);
-    this->add(injection_, coarse, fine);
+    this->overwrite(injection_, coarse, fine);
   }
 
-  void add_solution_interpolant(FieldView<T, D> fine, FieldView<const T, D> coarse) const {
-    this->add(cubic_, fine, coarse);
+  void interpolate_solution(FieldView<T, D> fine, FieldView<const T, D> coarse) const {
+    this->overwrite(cubic_, fine, coarse);
   }
 
  private:
@@ -128,7 +127,10 @@ class StaggeredTransfer {
   }
 
   void add_interpolant(View fine, ConstView coarse) { interpolate(linear_, fine, coarse); }
-  void add_solution_interpolant(View fine, ConstView coarse) { interpolate(cubic_, fine, coarse); }
+  void interpolate_solution(View fine, ConstView coarse) {
+    latmg::set_zero(fine);
+    interpolate(cubic_, fine, coarse);
+  }
 
  private:
   void interpolate(const std::vector<TensorMap<Real, D>>& maps, View fine, ConstView coarse) {

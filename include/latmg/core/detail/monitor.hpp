@@ -151,6 +151,11 @@ class Monitor {
   [[nodiscard]] int iterations() const { return report_.iterations; }
   [[nodiscard]] int iterations_left() const { return limit_ - report_.iterations; }
 
+  /// Whether a first `check` of this residual would say to go on.
+  [[nodiscard]] bool would_iterate(double residual_norm) const {
+    return residual_norm / reference_ > options_.tolerance && limit_ > 0;
+  }
+
   /// Takes the norm of the true residual. Returns whether to go on.
   bool check(double residual_norm) {
     const double relative = residual_norm / reference_;

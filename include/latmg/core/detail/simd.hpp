@@ -56,6 +56,14 @@ template <class P, class T>
   std::memcpy(to, &value, sizeof(P));
 }
 
+/// Starts fetching base[ahead], which need not exist, into the second-level cache.
+template <class T>
+[[gnu::always_inline]] inline void prefetch(const T* base, Index ahead) {
+  const std::uintptr_t address = reinterpret_cast<std::uintptr_t>(base) + ahead * sizeof(T);
+  __builtin_prefetch(reinterpret_cast<const void*>(address), 0,
+                     2);  // NOLINT(performance-no-int-to-ptr)
+}
+
 template <class P>
 [[gnu::always_inline]] inline P broadcast(LaneOf<P> value) {
   return value - P{};  // x − 0 is x for every x, so the subtraction folds away; x + 0 is not.

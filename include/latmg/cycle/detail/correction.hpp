@@ -91,10 +91,9 @@ class CorrectionLevel : public LevelBase<A, Relax> {
     this->count(0.5);
   }
 
-  /// x is still zero when this is called.
   template <class Coarse>
   void interpolate_solution(Coarse& coarse) {
-    add_solution_interpolant(*down_, x(), coarse.solution());
+    detail::interpolate_solution(*down_, x(), coarse.solution());
     zero_ = false;
     this->count(0.5);
   }

@@ -74,8 +74,7 @@ class FasLevel : public LevelBase<A, Relax> {
   }
 
   void interpolate_solution(FasLevel& coarse) {
-    latmg::set_zero(x());
-    add_solution_interpolant(*down_, x(), coarse.solution());
+    detail::interpolate_solution(*down_, x(), coarse.solution());
     this->count(0.5);
   }
 

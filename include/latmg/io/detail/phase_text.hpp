@@ -50,8 +50,6 @@ class PhaseTextReader {
 };
 
 inline void write_phase_text(OutputFile& file, const RawLinks& links) {
-  require(links.colours == 1 && links.size.size() == 2,
-          "phase text holds only U(1) in two dimensions");
   for (Index i = 0; i < 2 * links.size[0] * links.size[1]; ++i) {
     file.write(format_number(std::arg(links.data[i])) + '\n');
   }

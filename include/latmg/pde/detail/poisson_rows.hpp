@@ -92,8 +92,17 @@ class PoissonRows {
     const P steps = (lane_numbers<P>() & 1) == first ? broadcast<P>(step) : P{};
     Real* own = u + row.index * line.n;
     b += row.index * line.n;
+    // Most stages of a wavefront find their data in cache, and would leave the memory idle. In two
+    // dimensions each colour therefore fetches one of the rows that the front will touch next. In
+    // more, slabs outgrow the cache, and it is the next rows of this pass that are worth fetching.
+    const Real* wanted = D == 2 && colour == 1 ? own : b;
+    const Index lead = (D > 2 ? 2 : colour == 0 ? 1 : 3) * line.n;
     walk_row(line.own, line.n, line.before, line.after,
              [=](Index i, auto left, auto centre, auto right) {
+               prefetch(wanted + i, lead);
+               if constexpr (D > 2) {
+                 prefetch(line.sides[1] + i, lead);
+               }
                const auto remaining =
                    line.residual(load_like(centre, b + i), i, left, centre, right);
                if constexpr (std::is_same_v<decltype(centre), P>) {

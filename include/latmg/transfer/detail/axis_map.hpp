@@ -153,13 +153,21 @@ class AxisMap {
     }
   }
 
-  template <bool Add, int Pattern>
+  /// Taps is the number of taps if that is known at compile time, and otherwise zero.
+  template <bool Add, int Pattern, int Taps = 0>
   void apply_run(Real* out, const Real* in, const Run run) const {
-    const int taps = taps_;
+    if constexpr (constexpr int usual = Pattern == halving ? 3 : 2; Taps == 0) {
+      if (taps_ == usual) {
+        apply_run<Add, Pattern, usual>(out, in, run);
+        return;
+      }
+    }
+    const int taps = Taps == 0 ? taps_ : Taps;
     const Real* weights = packed_.data() + run.weights;
     in += first_[run.begin];
     for (Index i = run.begin; i < run.end; i += w) {
       P sum = Add ? load<P>(out + i) : P{};
+#pragma GCC unroll 4
       for (int t = 0; t < taps; ++t) {
         const P low = load<P>(in + t);
         const P high = Pattern == halving ? load<P>(in + t + w) : low;
@@ -173,13 +181,30 @@ class AxisMap {
 
   template <bool Add>
   void apply_singly(Real* out, const Real* in, Index width, Index begin, Index end) const {
+    using Half = Pack<Real, std::max(w / 2, 2)>;
+    using Quarter = Pack<Real, 16 / sizeof(Real)>;
+    if (width % width_of<Half> == 0) {
+      apply_to_cells<Add, Half>(out, in, width, begin, end);
+    } else if (width % width_of<Quarter> == 0) {
+      apply_to_cells<Add, Quarter>(out, in, width, begin, end);
+    } else {
+      apply_to_cells<Add, Real>(out, in, width, begin, end);
+    }
+  }
+
+  /// Part is a number, or a pack that divides a cell.
+  template <bool Add, class Part>
+  void apply_to_cells(Real* out, const Real* in, Index width, Index begin, Index end) const {
+    const int taps = taps_;
     for (Index i = begin; i < end; ++i) {
-      for (Index c = 0; c < width; ++c) {
-        Real sum = Add ? out[i * width + c] : 0;
-        for (int t = 0; t < taps_; ++t) {
-          sum += weights_[i * taps_ + t] * in[(first_[i] + t) * width + c];
+      const Real* weights = &weights_[i * taps];
+      const Real* from = in + first_[i] * width;
+      for (Index c = 0; c < width; c += sizeof(Part) / sizeof(Real)) {
+        Part sum = Add ? load<Part>(out + i * width + c) : Part{};
+        for (int t = 0; t < taps; ++t) {
+          sum += weights[t] * load<Part>(from + t * width + c);
         }
-        out[i * width + c] = sum;
+        store(out + i * width + c, sum);
       }
     }
   }

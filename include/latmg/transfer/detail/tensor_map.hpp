@@ -30,7 +30,8 @@ class TensorMap {
   void set_envelope(Buffer<Real> envelope) { envelope_ = std::move(envelope); }
   [[nodiscard]] const Real* envelope() const { return envelope_.data(); }
 
-  /// fine += P·coarse on one slab.
+  /// fine += P·coarse on one slab; with Add false, fine = P·coarse.
+  template <bool Add = true>
   void add_interpolated_slab(Real* fine, const Real* coarse, Index slab, Index width = 1) const {
     const Index n = row_length(coarse_) * width;
     Real* blend = buffer<TensorMap>(n, width);
@@ -42,12 +43,14 @@ class TensorMap {
       });
       Real* out = fine + row.index * row_length(fine_) * width;
       if (started && envelope() == nullptr) {
-        axes_[D - 1].template apply<true>(out, blend, width);
+        axes_[D - 1].template apply<Add>(out, blend, width);
       } else if (started) {
         Real* values = buffer<Row<D>>(row_length(fine_), 1);
         axes_[D - 1].template apply<false>(values, blend, 1);
         apply_envelope(values, row);
-        scaled_row<true>(out, Real{1}, values, row_length(fine_));
+        scaled_row<Add>(out, Real{1}, values, row_length(fine_));
+      } else if (!Add) {
+        std::fill_n(out, row_length(fine_) * width, 0);
       }
     });
   }
@@ -68,6 +71,11 @@ class TensorMap {
   void add_interpolant(Real* fine, const Real* coarse, Index width) const {
     parallel_for(slab_count(fine_), fine_.volume() * width,
                  [&](Index slab) { add_interpolated_slab(fine, coarse, slab, width); });
+  }
+
+  void interpolate(Real* fine, const Real* coarse, Index width) const {
+    parallel_for(slab_count(fine_), fine_.volume() * width,
+                 [&](Index slab) { add_interpolated_slab<false>(fine, coarse, slab, width); });
   }
 
   void add_restriction(Real* coarse, const Real* fine, Index width) const {

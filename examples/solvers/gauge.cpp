@@ -1,0 +1,169 @@
+// latmg-gauge: inspects, converts, generates and gauge-fixes gauge fields.
+#include <array>
+#include <optional>
+#include <string>
+
+#include <latmg/gauge.hpp>
+#include <latmg/io.hpp>
+
+#include "ensemble.hpp"
+
+namespace {
+
+using namespace latmg;
+
+struct Request {
+  std::string in;
+  std::string out;
+  cli::Ensemble ensemble;
+  std::string format;
+  std::string precision;
+  int tile = 1;
+  bool fixing = false;
+  std::string condition = "landau";
+  std::string method = "mg";
+  double tolerance = 1e-14;
+  std::optional<int> max_iterations;
+  std::optional<double> omega;
+  std::string transformation;
+  std::uint64_t seed = 1;
+
+  [[nodiscard]] io::WriteOptions write_options() const {
+    io::WriteOptions options;
+    for (const auto known : {io::GaugeFormat::npy, io::GaugeFormat::text, io::GaugeFormat::nersc,
+                             io::GaugeFormat::milc, io::GaugeFormat::ildg}) {
+      options.format = format == name(known) ? known : options.format;
+    }
+    if (!precision.empty()) {
+      options.precision = precision == "single" ? io::Precision::float32 : io::Precision::float64;
+    }
+    return options;
+  }
+};
+
+template <GaugeGroup G, int D>
+gauge::Fixing<G, D> fix(GaugeField<G, D>& links, const Request& request) {
+  if (request.condition != "cut-torus") {
+    return gauge::fix(
+        links,
+        {request.condition == "landau" ? gauge::Condition::landau : gauge::Condition::coulomb,
+         request.method == "mg" ? gauge::FixMethod::multigrid : gauge::FixMethod::overrelaxation,
+         request.tolerance, request.max_iterations, request.omega,
+         [](int i, double theta) { cli::show_progress("iteration", i, theta); }});
+  }
+  if constexpr (std::same_as<G, U1> && D == 2) {
+    cli::require(request.method == "mg", "the cut-torus gauge is fixed only by --method mg");
+    const gauge::CutTorus real(
+        links, {.tolerance = request.tolerance, .max_iterations = request.max_iterations});
+    gauge::Fixing<U1, 2> result{real.transformation(), real.report()};
+    gauge::transform(links, result.transformation);
+    return result;
+  } else {
+    throw InvalidArgument("the cut-torus gauge is only for U(1) in two dimensions");
+  }
+}
+
+template <GaugeGroup G, int D>
+cli::Results run(const Request& request, std::optional<io::GaugeFile>& file) {
+  GaugeField<G, D> links =
+      file ? file->read<G, D>() : request.ensemble.generate<G, D>(request.seed);
+  if (request.tile != 1) {
+    links = gauge::tile(links, request.tile);
+  }
+  const std::vector<Index> size(links.lattice().extents().begin(), links.lattice().extents().end());
+  std::optional<gauge::Fixing<G, D>> fixing;
+  if (request.fixing) {
+    fixing = fix(links, request);
+    if (!request.transformation.empty()) {
+      io::write_field(request.transformation, fixing->transformation.view(),
+                      std::vector<Index>(G::colours > 1 ? 2 : 0, G::colours));
+    }
+  }
+  io::GaugeInfo info = file ? file->info() : io::GaugeInfo{};
+  if (!request.out.empty()) {
+    io::write_gauge(request.out, links, request.write_options());
+    info = io::plan_gauge_file(request.out, G::colours, size, request.write_options());
+  }
+
+  cli::Results results;
+  results.add("format", std::string(name(info.format)));
+  results.add("group", std::array<std::string, 3>{"u1", "su2", "su3"}[G::colours - 1]);
+  results.add("size", size);
+  results.add("precision",
+              std::string(info.precision == io::Precision::float32 ? "single" : "double"));
+  results.add("plaquette", gauge::plaquette(links));
+  results.add("link_trace", gauge::link_trace(links));
+  results.add("checksum", std::string(info.has_checksum ? "ok" : "absent"));
+  if constexpr (std::same_as<G, U1> && D == 2) {
+    results.add("charge", std::int64_t{gauge::charge(links)});
+  }
+  if (fixing) {
+    results.add(fixing->report, "theta");
+    results.add("solve_seconds", fixing->report.seconds);
+  }
+  return results;
+}
+
+cli::Results run(const Request& request) {
+  std::optional<io::GaugeFile> file;
+  if (!request.in.empty()) {
+    file.emplace(request.in, io::ReadOptions{request.ensemble.given_size()});
+  }
+  const int colours = file ? file->info().colours : request.ensemble.colours();
+  const std::vector<Index> size = file ? file->info().size : request.ensemble.extents();
+  if (!request.out.empty()) {
+    io::plan_gauge_file(request.out, colours, size,
+                        request.write_options());  // refuses before the work
+  }
+  return io::with_gauge_type(colours, size.size(),
+                             [&]<class G, int D>() { return run<G, D>(request, file); });
+}
+
+}  // namespace
+
+int main(int argc, char** argv) {
+  Request request;
+  cli::Program program("latmg-gauge",
+                       "Inspects, converts, generates and gauge-fixes gauge fields.");
+  cli::Flags info = program.subcommand("info", "Check a file and measure its field",
+                                       "latmg-gauge info field.ildg");
+  cli::Flags convert = program.subcommand("convert", "Write a field in another format",
+                                          "latmg-gauge convert field.milc field.npy");
+  cli::Flags generate =
+      program.subcommand("generate", "Make a quenched field",
+                         "latmg-gauge generate field.nersc --group su3 --size 8x8x8x8 --beta 6");
+  cli::Flags fix =
+      program.subcommand("fix", "Fix the gauge, of a small generated field if no file is given",
+                         "latmg-gauge fix field.nersc landau.nersc");
+
+  for (cli::Flags* flags : {&info, &convert, &fix}) {
+    flags->text("IN", request.in, "The gauge file, in any format", flags != &fix);
+    flags->text("--size", request.ensemble.size, "The size of a file that does not state it");
+  }
+  generate.text("--size", request.ensemble.size,
+                "The size (default 64x64, or 4x4x4x8 for su2 and su3)");
+  request.ensemble.add_flags(generate);
+  for (cli::Flags* flags : {&convert, &generate, &fix}) {
+    flags->output("OUT", request.out, "The file to write", flags == &convert);
+    flags->choice("--format", request.format, {"npy", "text", "nersc", "milc", "ildg"},
+                  "Its format (default: from its ending)");
+    flags->choice("--precision", request.precision, {"single", "double"},
+                  "Its precision (default: double, where the format allows)");
+  }
+  convert.number("--tile", request.tile, "Repeat the field this many times along each axis");
+  fix.choice("--condition", request.condition, {"landau", "coulomb", "cut-torus"}, "The gauge");
+  fix.choice("--method", request.method, {"mg", "overrelax"}, "The algorithm");
+  fix.number("--tol", request.tolerance, "The theta to reach");
+  fix.number("--max-iterations", request.max_iterations, "Give up after this many iterations");
+  fix.number("--omega", request.omega, "The overrelaxation factor; 1 is plain relaxation");
+  fix.output("--transformation", request.transformation,
+             "Write the gauge transformation to this .npy file");
+
+  return program.run(argc, argv, [&] {
+    request.seed = program.seed();
+    request.fixing = fix.chosen();
+    cli::require(!request.fixing || request.in.empty() || !request.out.empty(),
+                 "fix needs an output file OUT after IN");
+    return run(request);
+  });
+}

@@ -1,0 +1,156 @@
+/// \file
+/// Landau and Coulomb gauge.
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <utility>
+
+#include "latmg/gauge/detail/landau.hpp"
+#include "latmg/gauge/detail/vortices.hpp"
+#include "latmg/gauge/transform.hpp"
+
+namespace latmg {
+namespace gauge {
+
+enum class Condition : std::uint8_t {
+  landau,  ///< A maximum of the link trace.
+  coulomb  ///< The same for the spatial links, on each time slice.
+};
+
+enum class FixMethod : std::uint8_t {
+  multigrid,      ///< Nonlinear conjugate gradients with a multigrid preconditioner.
+  overrelaxation  ///< Local maximisation. It needs even sides.
+};
+
+struct FixOptions {
+  Condition condition = Condition::landau;
+  FixMethod method = FixMethod::multigrid;
+  /// The θ to reach.
+  double tolerance = 1e-14;
+  /// By default 10,000 iterations, or a million sweeps of overrelaxation.
+  std::optional<int> max_iterations = std::nullopt;
+  /// The overrelaxation factor; 1 is plain relaxation. By default 2/(1 + 2.5/L) for the longest
+  /// side L.
+  std::optional<double> omega = std::nullopt;
+  /// Called after each iteration with its number and θ.
+  std::function<void(int, double)> progress = nullptr;
+};
+
+template <GaugeGroup G, int D>
+struct [[nodiscard]] Fixing {
+  /// What was applied to the links.
+  GaugeTransformation<G, D> transformation;
+  /// Its `residual` is θ, measured again on the links that were returned. For Coulomb gauge
+  /// `iterations` is the most that any time slice took.
+  Report report;
+};
+
+/// θ = Σ tr ΔΔ†/(N V), with Δ(x) = Σ_μ [A_μ(x) − A_μ(x−μ)] and A = (U − U†)/2i, traceless for
+/// SU(N). For Coulomb gauge μ is spatial.
+template <GaugeGroup G, int D, Communicator Comm>
+double theta(const GaugeField<G, D, Comm>& links, Condition condition = Condition::landau) {
+  const detail::MatrixHalo u(links);
+  const double sum = sum_over_sites(links.lattice(), [&](Index site, const Coord<D>& x) {
+    typename G::Matrix difference;
+    for (int mu = 0; mu < (condition == Condition::landau ? D : D - 1); ++mu) {
+      difference = difference + links.link(site, mu) - u(detail::moved(x, mu, -1), mu);
+    }
+    difference = difference - difference.adjoint();
+    if constexpr (G::colours > 1) {
+      difference = difference - difference.trace() / double{G::colours} * G::Matrix::identity();
+    }
+    return difference.squared_norm() / 4;
+  });
+  return sum / static_cast<double>(G::colours * links.lattice().volume());
+}
+
+}  // namespace gauge
+
+namespace detail {
+
+template <GaugeGroup G, int D>
+gauge::Fixing<G, D> find_landau(const GaugeField<G, D>& links, const gauge::FixOptions& options) {
+  const bool local = options.method == gauge::FixMethod::overrelaxation;
+  // θ may rise for a long time on the way to a maximum. The margin covers the final rounding.
+  Monitor monitor({options.tolerance * (1 - 1e-6), options.max_iterations, options.progress},
+                  local ? 1'000'000 : 10'000, local ? 200 : 2000);
+  const Coord<D>& extents = links.lattice().extents();
+  const double omega = options.omega.value_or(
+      2 / (1 + 2.5 / static_cast<double>(*std::max_element(extents.begin(), extents.end()))));
+  for (const Index n : extents) {
+    require(!local || n % 2 == 0,
+            "overrelaxation needs even sides; the multigrid method takes any");
+  }
+  FixingState<G, D> state(links, local);
+  if (local) {
+    require_relaxation_factor(omega);
+    landau_by_overrelaxation(state, omega, monitor);
+    return {state.transformation(), monitor.finish()};
+  }
+  if constexpr (std::same_as<G, U1> && D == 2) {
+    if (const auto given = state.measure();
+        given.theta > 1e-4 && extents[0] > 1 && extents[1] > 1) {
+      state.set(nearly_landau(links));
+      if (state.measure().link_trace < given.link_trace) {
+        state.set(GaugeTransformation<G, D>(links.lattice()));
+      }
+    }
+  }
+  landau_by_multigrid(state, monitor);
+  return {state.transformation(), monitor.finish()};
+}
+
+/// The time slices are independent problems in one dimension fewer.
+template <GaugeGroup G, int D>
+gauge::Fixing<G, D> find_coulomb(const GaugeField<G, D>& links, const gauge::FixOptions& options) {
+  gauge::Fixing<G, D> all{GaugeTransformation<G, D>(links.lattice()), {}};
+  Coord<D - 1> space{};
+  std::copy_n(links.lattice().extents().begin(), D - 1, space.begin());
+  GaugeField<G, D - 1> slice{Lattice<D - 1>(space)};
+  const Index times = links.lattice().extent(D - 1);
+  for (Index t = 0; t < times; ++t) {
+    for_each_site(slice.lattice(), [&](Index site, const Coord<D - 1>&) {
+      for (int mu = 0; mu < D - 1; ++mu) {
+        slice.set_link(site, mu, links.link(site * times + t, mu));
+      }
+    });
+    gauge::Fixing<G, D - 1> one = find_landau(slice, options);
+    for_each_site(slice.lattice(), [&](Index site, const Coord<D - 1>&) {
+      all.transformation.set(site * times + t, one.transformation.at(site));
+    });
+    one.report.work_units /= static_cast<double>(times);
+    merge_into(all.report, one.report, t == 0);
+  }
+  return all;
+}
+
+}  // namespace detail
+
+namespace gauge {
+
+/// Transforms the links to a local maximum of the link trace. There are many (Gribov copies), and
+/// which one is found depends on the method and on the starting gauge. If the report says that θ
+/// was not reached, the links are still a gauge transformation of those given. \throws
+/// InvalidArgument if a link is not in the group.
+template <GaugeGroup G, int D>
+requires(D >= 2) Fixing<G, D> fix(GaugeField<G, D>& links, const FixOptions& options = {}) {
+  const detail::Stopwatch watch;
+  check_links(links);
+  Fixing<G, D> result = options.condition == Condition::landau
+                            ? detail::find_landau(links, options)
+                            : detail::find_coulomb(links, options);
+  transform(links, result.transformation);
+  Report& report = result.report;
+  report.residual = theta(links, options.condition);
+  if (report.converged() != (report.residual <= options.tolerance)) {
+    report.status = report.converged() ? Status::stalled : Status::converged;
+  }
+  report.seconds = watch.seconds();
+  return result;
+}
+
+}  // namespace gauge
+}  // namespace latmg

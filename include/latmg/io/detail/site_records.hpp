@@ -1,0 +1,118 @@
+/// \file
+/// The links as NERSC, MILC and LIME files store them: x₀ fastest, and on each site its links in
+/// order, row by row, as (re, im) pairs. They are streamed, so there is never a second copy.
+#pragma once
+
+#include <algorithm>
+#include <bit>
+#include <complex>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "latmg/gauge/group.hpp"
+#include "latmg/io/detail/npy_format.hpp"
+#include "latmg/io/gauge_info.hpp"
+
+namespace latmg::detail {
+
+struct SiteRecords {
+  std::vector<Index> size;
+  int colours;
+  int rows;  ///< Stored for each link: all, or all but the last.
+  io::Precision precision;
+  std::endian order;
+
+  [[nodiscard]] Index real_bytes() const { return precision == io::Precision::float32 ? 4 : 8; }
+  [[nodiscard]] Index site_bytes() const {
+    return std::ssize(size) * rows * colours * 2 * real_bytes();
+  }
+  [[nodiscard]] Index sites() const { return checked_product(size).value_or(0); }
+  [[nodiscard]] Index bytes() const { return sites() * site_bytes(); }
+
+  /// Throws unless the size is sound and `available` bytes hold the links.
+  void check(const InputFile& file, Index available) const {
+    file.expect(sites() > 0, "claims the impossible size ", format_size(size));
+    file.expect(bytes() <= available, "is truncated: a ", format_size(size), " field needs ",
+                bytes(), " bytes of links, but there are ", available);
+  }
+
+  /// Fills `links`, laid out as in a GaugeField, and calls see(bytes of a site, its rank in the
+  /// file).
+  template <std::invocable<std::string_view, Index> See>
+  void read(InputFile& file, Index offset, std::complex<double>* links, const See& see) const {
+    StridedWalk walk = walk_sites();
+    std::string batch;
+    for (Index done = 0; done < sites();) {
+      batch = file.peek(offset + done * site_bytes(),
+                        std::min<Index>(sites() - done, 4096) * site_bytes());
+      for (const char* from = batch.data(); from < batch.data() + batch.size(); ++done) {
+        see(std::string_view(from, site_bytes()), done);
+        std::complex<double>* link = links + walk.next();
+        for (std::size_t mu = 0; mu < size.size(); ++mu, link += colours * colours) {
+          double* to = as_reals(link);
+          for (int k = 0; k < 2 * rows * colours; ++k, from += real_bytes()) {
+            to[k] = real_bytes() == 4 ? decode<float>(from, order) : decode<double>(from, order);
+          }
+          if (rows < colours) {
+            colours == 2 ? complete<2>(link) : complete<3>(link);
+          }
+        }
+      }
+    }
+  }
+
+  /// Calls take(bytes of a site, its rank in the file) for each site.
+  template <std::invocable<std::string_view, Index> Take>
+  void encode_all(const std::complex<double>* links, const Take& take) const {
+    StridedWalk walk = walk_sites();
+    std::string record(site_bytes(), '\0');
+    for (Index rank = 0, count = sites(); rank < count; ++rank) {
+      const std::complex<double>* link = links + walk.next();
+      char* to = record.data();
+      for (std::size_t mu = 0; mu < size.size(); ++mu, link += colours * colours) {
+        for (int k = 0; k < 2 * rows * colours; ++k, to += real_bytes()) {
+          real_bytes() == 4 ? encode(to, static_cast<float>(as_reals(link)[k]), order)
+                            : encode(to, as_reals(link)[k], order);
+        }
+      }
+      take(std::string_view(record), rank);
+    }
+  }
+
+  void write(OutputFile& file, const std::complex<double>* links) const {
+    encode_all(links, [&](std::string_view record, Index) { file.write(record); });
+  }
+
+ private:
+  [[nodiscard]] StridedWalk walk_sites() const {
+    const std::vector<Index> strides = dense_strides(size, std::ssize(size) * colours * colours);
+    return {{size.rbegin(), size.rend()}, {strides.rbegin(), strides.rend()}};
+  }
+
+  template <int N>
+  static void complete(std::complex<double>* link) {
+    ColourMatrix<N> u;
+    std::copy_n(link, N * N, u.entries.begin());
+    u = SU<N>::completed(u);
+    std::copy_n(u.entries.begin(), N * N, link);
+  }
+};
+
+/// The pair of checksums of MILC and SciDAC: item i is rotated left by i mod 29 and i mod 31.
+struct RotatedSums {
+  std::uint32_t by29 = 0;
+  std::uint32_t by31 = 0;
+
+  void add(std::uint32_t item, Index i) {
+    by29 ^= std::rotl(item, static_cast<int>(i % 29));
+    by31 ^= std::rotl(item, static_cast<int>(i % 31));
+  }
+
+  void expect_equal(const InputFile& file, const RotatedSums& stated) const {
+    file.expect(by29 == stated.by29 && by31 == stated.by31, "has a wrong checksum: it states ",
+                std::hex, stated.by29, " ", stated.by31, ", but its links give ", by29, " ", by31);
+  }
+};
+
+}  // namespace latmg::detail

@@ -1,0 +1,81 @@
+import unittest
+
+import numpy as np
+from common import ProgramTest, gauge_file, needs_gauge_files
+
+
+def dagger(u):
+    return u.conj().swapaxes(-1, -2)
+
+
+def theta(links, axes):
+    n = links.shape[-1]
+    a = (links - dagger(links)) / 2j
+    a -= np.einsum("...ii", a)[..., None, None] * np.eye(n) / n
+    divergence = sum(a[mu] - np.roll(a[mu], 1, mu) for mu in range(axes))
+    return np.mean(np.abs(divergence)**2) * n
+
+
+class Gauge(ProgramTest):
+    program = "latmg-gauge"
+
+    def test_runs_without_arguments(self):
+        self.assertEqual(self.results("generate")["size"], [64, 64])
+        self.assertTrue(self.results("fix")["converged"])
+        self.assertEqual(list(self.folder.iterdir()), [])
+
+    @needs_gauge_files
+    def test_info_and_conversions(self):
+        path, reference = gauge_file("su3_4x4x4x4.scidac")
+        for ending, checksum in ("scidac", "ok"), ("nersc", "ok"), ("ildg", "ok"), ("npy", "absent"), ("milc", "ok"):
+            if ending != "scidac":
+                self.assertEqual(self.results("convert", path, f"u.{ending}")["format"], ending)
+                path = f"u.{ending}"
+            info = self.results("info", path)
+            self.assertEqual([info[key] for key in ("format", "group", "size", "checksum")],
+                             [ending, "su3", [4, 4, 4, 4], checksum])
+            self.assertAlmostEqual(info["plaquette"], reference["plaquette"], 12)
+            self.assertAlmostEqual(info["link_trace"], reference["link_trace"], 12)
+
+    def test_fix_as_numpy_sees_it(self):
+        self.results("generate", "u.npy", "--group", "su3", "--size", "4x6x8", "--beta", 12, "--sweeps", 5)
+        before = np.load(self.folder / "u.npy")
+        self.assertEqual(before.shape, (3, 4, 6, 8, 3, 3))
+        for condition, axes, method in ("landau", 3, "mg"), ("coulomb", 2, "overrelax"):
+            results = self.results("fix", "u.npy", "v.npy", "--condition", condition, "--method", method,
+                                   "--transformation", "g.npy")
+            after, g = np.load(self.folder / "v.npy"), np.load(self.folder / "g.npy")
+            self.assertLess(results["theta"], 1e-14)
+            self.assertAlmostEqual(theta(after, axes) / results["theta"], 1, 5)
+            for mu in range(3):
+                np.testing.assert_allclose(g @ before[mu] @ dagger(np.roll(g, -1, mu)), after[mu], atol=1e-13)
+
+    def test_cut_torus_in_place(self):
+        made = self.results("generate", "u.dat", "--size", "48x32", "--beta", 3)
+        fixed = self.results("fix", "u.dat", "u.dat", "--size", "48x32", "--condition", "cut-torus")
+        self.assertEqual(fixed["charge"], made["charge"])
+        self.assertAlmostEqual(fixed["plaquette"], made["plaquette"], 12)
+        self.assertLess(fixed["theta"], 1e-14)
+        self.assertGreater(self.results("info", "u.dat", "--size", "48x32")["link_trace"], 0.3)
+
+    def test_failure_to_converge(self):
+        self.assertFalse(self.results("fix", "--max-iterations", 1, status=3)["converged"])
+
+    def test_bad_input(self):
+        self.results("generate", "u.nersc", "--group", "su2", "--sweeps", 1)
+        whole = (self.folder / "u.nersc").read_bytes()
+        (self.folder / "short").write_bytes(whole[:-9])
+        (self.folder / "flipped").write_bytes(whole[:-1] + bytes([whole[-1] ^ 1]))
+        self.refuses("truncated", "info", "short")
+        self.refuses("checksum", "convert", "flipped", "v.npy")
+        self.refuses("only SU(3)", "convert", "u.nersc", "v.milc")
+        self.refuses("ending", "convert", "u.nersc", "v.bin")
+        self.refuses("only for U(1)", "fix", "u.nersc", "v.nersc", "--condition", "cut-torus")
+        self.refuses("OUT", "fix", "u.nersc")
+        self.refuses("2 to 4 dimensions", "generate", "--size", "64")
+        self.refuses("beta", "generate", "v.npy", "--beta", -1)
+        self.refuses("subcommand")
+
+
+if __name__ == "__main__":
+    unittest.main()
