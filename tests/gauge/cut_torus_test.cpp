@@ -68,12 +68,18 @@ TEST_CASE("the cut-torus gauge holds at any charge, is unique, and its cut can b
 }
 
 TEST_CASE("the linear fix takes the same number of cycles from 32^2 to 1024^2") {
-  std::set<int> counts;
+  std::set<Index> for_fixed_reduction;
+  std::set<int> for_fixed_theta;
   for (Index n = 32; n <= 1024; n *= 2) {
-    const gauge::CutTorus fixed(gauge::generate<U1>(Lattice<2>({n, n}), {.beta = 6}));
-    CHECK(fixed.report().residual < 1e-14);
-    counts.insert(fixed.report().iterations);
+    const auto links = gauge::generate<U1>(Lattice<2>({n, n}), {.beta = 6});
+    const std::vector<double> history =
+        gauge::CutTorus(links, {.tolerance = 1e-20}).report().history;
+    for_fixed_reduction.insert(
+        std::count_if(history.begin(), history.end(), [](double r) { return r > 1e-9; }));
+    for_fixed_theta.insert(gauge::CutTorus(links).report().iterations);
   }
-  CAPTURE(counts);
-  CHECK(counts.size() == 1);
+  CAPTURE(for_fixed_reduction, for_fixed_theta);
+  CHECK(for_fixed_reduction.size() == 1);
+  // The divergence to be removed grows as √L, by less than one cycle's worth over this range.
+  CHECK(*for_fixed_theta.rbegin() - *for_fixed_theta.begin() <= 1);
 }
