@@ -7,6 +7,7 @@ endfunction()
 latmg_benchmark(dirac)
 latmg_benchmark(poisson)
 latmg_benchmark(gauge)
+latmg_benchmark(mc)
 
 # The peers, where they are installed.
 find_path(FFTW_INCLUDE_DIR fftw3.h)

@@ -9,7 +9,7 @@ import re
 import statistics
 import subprocess
 
-SUITES = ["dirac", "poisson", "gauge"]
+SUITES = ["dirac", "poisson", "gauge", "mc"]
 DOCS = pathlib.Path(__file__).resolve().parent.parent / "docs"
 
 

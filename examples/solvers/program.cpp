@@ -151,11 +151,10 @@ int Program::run(int argc, char** argv, const std::function<Results()>& work) {
     const std::string text = common_.json ? results.as_json() : results.as_summary();
     require(std::fputs(text.c_str(), stdout) >= 0 && std::fflush(stdout) == 0,
             "cannot write to standard output");
-    if (!results.failure().empty()) {
-      std::fprintf(stderr, "%s: %s\n", app_->get_name().c_str(), results.failure().c_str());
-      return 3;
+    if (const std::string remark = results.failure() + results.warning(); !remark.empty()) {
+      std::fprintf(stderr, "%s: %s\n", app_->get_name().c_str(), remark.c_str());
     }
-    return 0;
+    return results.failure().empty() ? 0 : 3;
   } catch (const CLI::Success& request) {
     return app_->exit(request);
   } catch (const std::bad_alloc&) {

@@ -30,7 +30,44 @@ void print(std::ostream& out, const std::vector<double>& values) {
   }
 }
 
+void print(std::ostream& out, const Results::Estimates& estimates) {
+  for (const auto& [name, estimate] : estimates) {
+    out << "\n  " << std::setw(18) << name << std::setprecision(7) << estimate.mean << " +- "
+        << std::setprecision(2) << estimate.error << std::setprecision(3) << ", tau_int "
+        << estimate.tau_int << (estimate.too_short ? " (run too short)" : "");
+  }
+}
+
+template <class T>
+nlohmann::ordered_json to_json(const T& value) {
+  return value;
+}
+
+nlohmann::ordered_json to_json(const Results::Estimates& estimates) {
+  nlohmann::ordered_json object;
+  for (const auto& [name, estimate] : estimates) {
+    object[name] = {{"mean", estimate.mean},
+                    {"error", estimate.error},
+                    {"tau_int", estimate.tau_int},
+                    {"tau_error", estimate.tau_error},
+                    {"too_short", estimate.too_short}};
+  }
+  return object;
+}
+
 }  // namespace
+
+std::string Results::warning() const {
+  std::string names;
+  for (const auto& entry : entries_) {
+    if (const auto* estimates = std::get_if<Estimates>(&entry.second)) {
+      for (const auto& [name, estimate] : *estimates) {
+        names += estimate.too_short ? " " + name : "";
+      }
+    }
+  }
+  return names.empty() ? "" : "warning: the run is too short for reliable errors of:" + names;
+}
 
 void Results::add(const latmg::Report& report, const std::string& residual_key) {
   if (!report.converged()) {
@@ -45,7 +82,7 @@ void Results::add(const latmg::Report& report, const std::string& residual_key) 
 std::string Results::as_json() const {
   nlohmann::ordered_json object = nlohmann::ordered_json::object();
   for (const auto& entry : entries_) {
-    std::visit([&](const auto& value) { object[entry.first] = value; }, entry.second);
+    std::visit([&](const auto& value) { object[entry.first] = to_json(value); }, entry.second);
   }
   return object.dump(-1, ' ', false, nlohmann::ordered_json::error_handler_t::replace) + '\n';
 }

@@ -8,14 +8,15 @@
 #include <vector>
 
 #include <latmg/core/report.hpp>
-#include <latmg/core/types.hpp>
+#include <latmg/mc/statistics.hpp>
 
 namespace cli {
 
 class Results {
  public:
+  using Estimates = std::vector<std::pair<std::string, latmg::mc::Estimate>>;
   using Value = std::variant<bool, std::int64_t, double, std::string, std::vector<double>,
-                             std::vector<latmg::Index>>;
+                             std::vector<latmg::Index>, Estimates>;
 
   void add(std::string key, Value value) {
     entries_.emplace_back(std::move(key), std::move(value));
@@ -26,6 +27,8 @@ class Results {
 
   /// Why a solve failed, or nothing.
   [[nodiscard]] const std::string& failure() const { return failure_; }
+  /// What a reader should know before trusting the results, or nothing.
+  [[nodiscard]] std::string warning() const;
   [[nodiscard]] std::string as_json() const;
   [[nodiscard]] std::string as_summary() const;
 

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "latmg/core/error.hpp"
+#include "latmg/core/noise.hpp"
 #include "latmg/core/operator.hpp"
 #include "latmg/core/random.hpp"
 #include "latmg/core/report.hpp"

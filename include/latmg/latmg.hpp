@@ -9,6 +9,7 @@
 #include "latmg/grid.hpp"
 #include "latmg/io.hpp"
 #include "latmg/krylov.hpp"
+#include "latmg/mc.hpp"
 #include "latmg/pde.hpp"
 #include "latmg/relax.hpp"
 #include "latmg/transfer.hpp"

@@ -10,3 +10,4 @@
 #include "latmg/relax/normal_chebyshev.hpp"
 #include "latmg/relax/red_black.hpp"
 #include "latmg/relax/solve.hpp"
+#include "latmg/relax/stochastic.hpp"

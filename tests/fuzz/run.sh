@@ -20,4 +20,4 @@ for format in npy nersc milc ildg; do
 done
 
 ./readers corpus -max_total_time="${2:-60}" -seed="${3:-1}" -max_len=2048 -malloc_limit_mb=64 \
-  -timeout=10 -verbosity=0 -print_final_stats=1
+  -timeout=10 -verbosity=0 -print_funcs=0 -print_final_stats=1

@@ -46,5 +46,11 @@ void require(bool condition, const Parts&... parts) {
   }
 }
 
+/// Returns an inverse temperature or coupling, after checking it.
+inline double checked_beta(double beta) {
+  require(beta >= 0 && beta <= 1e6, "beta must be from 0 to 1e6, not ", beta);
+  return beta;
+}
+
 }  // namespace detail
 }  // namespace latmg

@@ -12,17 +12,20 @@
 namespace latmg {
 namespace detail {
 
+inline constexpr std::array<std::uint32_t, 2> philox_multipliers{0xD2511F53, 0xCD9E8D57};
+inline constexpr std::array<std::uint32_t, 2> philox_increments{0x9E3779B9, 0xBB67AE85};
+
 /// Philox4x32-10 (Salmon, Moraes, Dror and Shaw, SC11).
 constexpr std::array<std::uint32_t, 4> philox(std::array<std::uint32_t, 4> counter,
                                               std::array<std::uint32_t, 2> key) {
 #pragma GCC unroll 10
   for (int round = 0; round < 10; ++round) {
-    const std::uint64_t a = std::uint64_t{0xD2511F53} * counter[0];
-    const std::uint64_t b = std::uint64_t{0xCD9E8D57} * counter[2];
+    const std::uint64_t a = std::uint64_t{philox_multipliers[0]} * counter[0];
+    const std::uint64_t b = std::uint64_t{philox_multipliers[1]} * counter[2];
     counter = {
         static_cast<std::uint32_t>(b >> 32) ^ counter[1] ^ key[0], static_cast<std::uint32_t>(b),
         static_cast<std::uint32_t>(a >> 32) ^ counter[3] ^ key[1], static_cast<std::uint32_t>(a)};
-    key = {key[0] + 0x9E3779B9, key[1] + 0xBB67AE85};
+    key = {key[0] + philox_increments[0], key[1] + philox_increments[1]};
   }
   return counter;
 }
@@ -36,7 +39,8 @@ enum class Purpose : std::uint8_t {
   gauge_start,
   gauge_sweep,
   gauge_charge,
-  gauge_transformation
+  gauge_transformation,
+  chain
 };
 
 constexpr std::uint64_t step_for(Purpose purpose, std::uint64_t step = 0) {
@@ -84,21 +88,25 @@ class Random {
     return radius * std::cos(angle());
   }
 
-  /// An angle in [−π, π] with density ∝ exp(κ cos θ), κ ≥ 0, by rejection from a wrapped Cauchy
-  /// distribution (Best and Fisher, Applied Statistics 28, 152).
-  double von_mises(double kappa) {
-    if (!(kappa > 1e-14)) {
-      return angle();
-    }
-    // In terms of t = tan(θ/2) and e = r − 1, which keep their precision at large and small κ.
-    const double e = (1 + 1 / (std::hypot(1.0, 2 * kappa) + 2 * kappa)) / (2 * kappa);
-    const double width = std::sqrt(e / (e + 2));
+  /// An angle in [−π, π] with density ∝ exp(κ cos θ), for κ ≥ 0.
+  double von_mises(double kappa) { return 2 * std::atan(von_mises_tangent(kappa)); }
+
+  /// tan(θ/2) for such an angle, which takes no trigonometry. The method is rejection from a
+  /// wrapped Cauchy distribution (Best and Fisher, Applied Statistics 28, 152).
+  double von_mises_tangent(double kappa) {
+    kappa = kappa > 1e-14 ? kappa : 1e-14;
+    // In terms of t = tan(θ/2) and κ(r − 1), which keep their precision at large and small κ.
+    const double excess = (1 + 1 / (std::sqrt(1 + 4 * kappa * kappa) + 2 * kappa)) / 2;
+    const double width = std::sqrt(excess / (excess + 2 * kappa));
+    const auto coarse_uniform = [this] { return ((*this)() + 0.5) * 0x1p-32; };
     for (;;) {
-      const double t = width * std::tan(angle() / 2);
-      const double c = kappa * (e + 2 * t * t / (1 + t * t));
-      const double u = uniform();
-      if (!(u >= c * (2 - c)) || std::log(c / u) + 1 >= c) {
-        return 2 * std::atan(t);
+      const double y = 2 * coarse_uniform() - 1;
+      const double x = coarse_uniform();
+      const double u = x * x + y * y;  // within the disc, uniform and independent of y/x
+      const double t = width * y / x;
+      const double c = excess + 2 * kappa * t * t / (1 + t * t);
+      if (u < 1 && (!(u >= c * (2 - c)) || std::log(c / u) + 1 >= c)) {
+        return t;
       }
     }
   }

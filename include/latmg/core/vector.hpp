@@ -154,7 +154,7 @@ template <Vector Y, Vector X>
 requires(ComplexScalar<ScalarOf<X>> == ComplexScalar<ScalarOf<Y>>) void assign(Y&& y, const X& x,
                                                                                double a = 1) {
   using To = RealOf<ScalarOf<Y>>;
-  using Doubles = detail::Pack<double>;
+  using detail::Doubles;
   constexpr int width = detail::lanes<double>;
   constexpr Index piece = 4096;
   detail::require_same_size(x, y);

@@ -65,6 +65,25 @@ void resample_flux(GaugeField<U1, 2, Comm>& links, double beta, Random random) {
   gauge::add_flux(links, chosen);
 }
 
+/// Adds an angle to each plaquette; they must sum to a multiple of 2π. It changes the links along
+/// axis 1, and the last line of those along axis 0.
+inline void add_plaquette_angles(GaugeField<U1, 2>& links, const std::vector<double>& angles) {
+  const Index n1 = links.lattice().extent(1);
+  const auto turn = [&](Index site, int mu, double angle) {
+    links.set_link(site, mu, U1::reunitarised(U1::from_phase(angle) * links.link(site, mu)));
+  };
+  std::vector<double> along(n1);
+  for (Index site = 0; site < std::ssize(angles); ++site) {
+    turn(site, 1, along[site % n1]);
+    along[site % n1] = std::remainder(along[site % n1] + angles[site], two_pi);
+  }
+  double across = 0;
+  for (Index x1 = 0; x1 < n1; ++x1) {
+    turn(std::ssize(angles) - n1 + x1, 0, across);
+    across = std::remainder(across - along[x1], two_pi);
+  }
+}
+
 /// An exact draw from the Wilson action. Plaquettes are independent but for the constraint that
 /// their angles sum to a multiple of 2π: draw all but the last, and accept with the last one's
 /// weight, which takes about √(2πβ) tries.
@@ -81,22 +100,16 @@ inline GaugeField<U1, 2> draw_exactly(const Lattice<2>& lattice, double beta, st
     }
   }
 
-  // Links in an axial gauge, with random Polyakov loops.
+  // Random Polyakov loops, and then the plaquettes.
   GaugeField<U1, 2> links(lattice);
-  const Index n0 = lattice.extent(0);
-  const Index n1 = lattice.extent(1);
-  std::vector<double> along(n1);
-  along[0] = global.angle();
-  for (Index site = 0; site < lattice.volume(); ++site) {
-    double& phase = along[site % n1];
-    links.set_link(site, 1, U1::from_phase(phase));
-    phase = std::remainder(phase + flux[site], two_pi);
-  }
-  double across = global.angle();
-  for (Index x1 = 0; x1 < n1; ++x1) {
-    links.set_link((n0 - 1) * n1 + x1, 0, U1::from_phase(across));
-    across = std::remainder(across - along[x1] + std::arg(links.link(x1, 1).trace()), two_pi);
-  }
+  const std::array<U1::Matrix, 2> loops{U1::from_phase(global.angle()),
+                                        U1::from_phase(global.angle())};
+  for_each_site(lattice, [&](Index site, const Coord<2>& x) {
+    for (int mu = 0; mu < 2; ++mu) {
+      links.set_link(site, mu, x[mu] == 0 ? loops[mu] : U1::Matrix::identity());
+    }
+  });
+  add_plaquette_angles(links, flux);
   gauge::transform(links, gauge::random_transformation<U1>(lattice, ~seed));
   return links;
 }

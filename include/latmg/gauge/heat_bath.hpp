@@ -62,10 +62,6 @@ void update_links(GaugeField<G, D, Comm>& links, const Update& update) {
   }
 }
 
-inline void require_coupling(double beta) {
-  require(beta >= 0 && beta <= 1e6, "beta must be from 0 to 1e6, not ", beta);
-}
-
 }  // namespace detail
 
 namespace gauge {
@@ -93,7 +89,7 @@ struct HeatBath {
   /// Draws every link anew from its conditional distribution, and then overrelaxes.
   template <GaugeGroup G, int D, Communicator Comm>
   requires(D >= 2) void sweep(GaugeField<G, D, Comm>& links) {
-    detail::require_coupling(beta);
+    detail::checked_beta(beta);
     detail::require(overrelaxations >= 0,
                     "the number of overrelaxation sweeps must not be negative");
     detail::require(std::isfinite(latmg::norm(links.view())),
@@ -134,7 +130,7 @@ requires(D >= 2) GaugeField<G, D> generate(const Lattice<D>& lattice,
                                            const GenerateOptions& options = {}) {
   constexpr bool exact = std::same_as<G, U1> && D == 2;
   const int sweeps = options.sweeps.value_or(exact ? 0 : 100);
-  detail::require_coupling(options.beta);
+  detail::checked_beta(options.beta);
   detail::require(sweeps >= 0, "the number of sweeps must not be negative, not ", sweeps);
   GaugeField<G, D> links = [&] {
     if constexpr (exact) {

@@ -6,6 +6,8 @@
 #include <array>
 #include <cmath>
 #include <cstdint>
+#include <functional>
+#include <numeric>
 
 #include "latmg/grid/field.hpp"
 
@@ -93,6 +95,11 @@ class Mesh {
   /// The distance from wall to wall, or the period.
   [[nodiscard]] double length(int axis) const {
     return spacings_[axis] * static_cast<double>(steps(axis, lattice_.extent(axis)));
+  }
+
+  /// The product of the spacings.
+  [[nodiscard]] double cell_volume() const {
+    return std::accumulate(spacings_.begin(), spacings_.end(), 1.0, std::multiplies<>());
   }
 
   /// Where the site at x lies in the box.

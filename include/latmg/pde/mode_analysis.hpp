@@ -143,8 +143,8 @@ class ModeAnalysis {
   [[nodiscard]] Matrix correction(const transfer::Constant& /*policy*/) const {
     return correction(1, false);
   }
-  [[nodiscard]] Matrix correction(const transfer::Galerkin& /*policy*/) const {
-    return correction(2, true);
+  [[nodiscard]] Matrix correction(const transfer::Galerkin& policy) const {
+    return correction(policy.order, true);
   }
 
  private:

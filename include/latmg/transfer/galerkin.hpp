@@ -21,6 +21,16 @@ namespace detail {
 template <int D>
 using Places = std::array<std::vector<Index>, D>;
 
+template <int D>
+Places<D> uniform_places(const Lattice<D>& lattice) {
+  Places<D> places;
+  for (int axis = 0; axis < D; ++axis) {
+    places[axis].resize(lattice.extent(axis) + 1);
+    std::iota(places[axis].begin(), places[axis].end(), 0);
+  }
+  return places;
+}
+
 /// A coarse level: 3^D points on sites that are a subset of the finest ones, so nearly uniform.
 template <RealScalar Real, int D>
 class GalerkinOperator : public StoredStencil<Real, D> {
@@ -37,10 +47,11 @@ class GalerkinOperator : public StoredStencil<Real, D> {
 template <class A>
 concept HasStencil = HasRowKernels<A> && RowOperator<A>;
 
-/// Chooses `count` of the sites of an axis, as evenly as it can, and interpolates linearly between
-/// them. Returns the interpolation, and leaves the chosen sites in `places`.
+/// Chooses `count` of the sites of an axis, as evenly as it can, and interpolates between
+/// them, linearly or for order 1 from the one before. Returns the interpolation, and leaves the
+/// chosen sites in `places`.
 template <RealScalar Real>
-AxisMap<Real> nested_map(std::vector<Index>& places, Index count, Boundary boundary) {
+AxisMap<Real> nested_map(std::vector<Index>& places, Index count, Boundary boundary, int order) {
   const Index total = places.back();
   const std::vector<Index> fine(places.begin(), places.end() - 1);
   const Index n = std::ssize(fine);
@@ -64,7 +75,7 @@ AxisMap<Real> nested_map(std::vector<Index>& places, Index count, Boundary bound
     const Index left = j >= 0 ? chosen[j] : -1;  // a periodic axis always keeps its first site
     const Index right = j + 1 < count ? chosen[j + 1] : total;
     double weight = static_cast<double>(fine[i] - left) / static_cast<double>(right - left);
-    if (boundary == Boundary::neumann && (j < 0 || j + 1 == count)) {
+    if (order == 1 || (boundary == Boundary::neumann && (j < 0 || j + 1 == count))) {
       weight = j < 0 ? 1 : 0;
     }
     const bool wraps = boundary == Boundary::periodic;
@@ -80,21 +91,18 @@ template <RealScalar Real, int D>
 class GalerkinTransfer : public TensorTransfer<Real, D> {
  public:
   template <HasStencil A>
-  static GalerkinTransfer make(const A& a, const Mesh<D>& coarse) {
-    Places<D> places;
+  static GalerkinTransfer make(const A& a, const Mesh<D>& coarse, int order) {
+    Places<D> places = uniform_places(a.lattice());
+    if constexpr (requires { a.places(); }) {
+      places = a.places();
+    }
     std::array<AxisMap<Real>, D> axes;
     for (int axis = 0; axis < D; ++axis) {
-      if constexpr (requires { a.places(); }) {
-        places[axis] = a.places()[axis];
-      } else {
-        places[axis].resize(a.lattice().extent(axis) + 1);
-        std::iota(places[axis].begin(), places[axis].end(), 0);
-      }
-      axes[axis] =
-          nested_map<Real>(places[axis], coarse.lattice().extent(axis), coarse.boundary(axis));
+      axes[axis] = nested_map<Real>(places[axis], coarse.lattice().extent(axis),
+                                    coarse.boundary(axis), order);
     }
     TensorMap<Real, D> map(a.lattice(), coarse.lattice(), std::move(axes),
-                           volume_ratio(a.mesh(), coarse));
+                           a.mesh().cell_volume() / coarse.cell_volume());
     map.set_envelope(envelope_of(a));
     return {std::move(map), coarse, std::move(places)};
   }
@@ -196,14 +204,18 @@ namespace transfer {
 struct Galerkin {
   /// Coarsening stops at this many sites or fewer.
   Index coarsest_sites = 64;
+  /// 2, or 1 for piecewise constant interpolation.
+  int order = 2;
 
   template <detail::HasStencil A>
   [[nodiscard]] std::optional<
       detail::GalerkinTransfer<ScalarOf<typename A::Vector>, detail::dimensions_of<A>>>
   prepare(const A& a, int /*depth*/ = 0) const {
+    detail::require(order == 1 || order == 2, "the order of interpolation must be 1 or 2, not ",
+                    order);
     if (const auto coarse = detail::coarser_mesh(a.mesh(), coarsest_sites)) {
       return detail::GalerkinTransfer<ScalarOf<typename A::Vector>, detail::dimensions_of<A>>::make(
-          a, *coarse);
+          a, *coarse, order);
     }
     return std::nullopt;
   }

@@ -186,24 +186,26 @@ namespace transfer {
 /// Multilinear interpolation of corrections and full weighting of residuals. Solutions go down by
 /// injection, for FAS, and up by cubic interpolation, for full multigrid.
 struct Linear {
-  /// Coarsening stops at this many sites or fewer.
-  Index coarsest_sites = 64;
+  /// Coarsening stops at this many sites or fewer: by default 64 in a solver, and as few as
+  /// possible in a Gaussian sampler.
+  std::optional<Index> coarsest_sites = std::nullopt;
 
   template <MeshOperator A>
   [[nodiscard]] detail::MaybeMeshTransfer<A> prepare(const A& a, int /*depth*/ = 0) const {
-    return detail::mesh_transfer(a, coarsest_sites, 2);
+    return detail::mesh_transfer(a, coarsest_sites.value_or(64), 2);
   }
 };
 
 /// As Linear, with piecewise constant interpolation and block averages. For a second-order operator
 /// these are the lowest orders that (3.17) allows, so use a W or K cycle.
 struct Constant {
-  /// Coarsening stops at this many sites or fewer.
-  Index coarsest_sites = 64;
+  /// Coarsening stops at this many sites or fewer: by default 64 in a solver, and as few as
+  /// possible in a Gaussian sampler.
+  std::optional<Index> coarsest_sites = std::nullopt;
 
   template <MeshOperator A>
   [[nodiscard]] detail::MaybeMeshTransfer<A> prepare(const A& a, int /*depth*/ = 0) const {
-    return detail::mesh_transfer(a, coarsest_sites, 1);
+    return detail::mesh_transfer(a, coarsest_sites.value_or(64), 1);
   }
 };
 

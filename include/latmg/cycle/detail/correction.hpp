@@ -35,7 +35,7 @@ class CorrectionLevel : public LevelBase<A, Relax> {
  public:
   CorrectionLevel(A a, const Relax& relax, const Coarsening& coarsening, int depth)
       : Base(std::move(a), depth), down_(coarsening.prepare(a_, depth)) {
-    if (!down_) {
+    if (!down_ && !requires { Relax::stochastic; }) {
       direct_ = make_direct_solver(a_);
     }
     if (!direct_) {

@@ -8,30 +8,13 @@
 #include <optional>
 #include <string>
 
+#include "latmg/io/detail/crc32.hpp"
 #include "latmg/io/detail/site_records.hpp"
 
 namespace latmg::detail {
 
 inline constexpr std::string_view lime_magic = "\x45\x67\x89\xAB";
 inline constexpr Index lime_header_bytes = 144;
-
-inline std::uint32_t crc32(std::string_view bytes) {
-  static constexpr auto table = [] {
-    std::array<std::uint32_t, 256> entries{};
-    for (std::uint32_t i = 0; i < 256; ++i) {
-      entries[i] = i;
-      for (int bit = 0; bit < 8; ++bit) {
-        entries[i] = entries[i] >> 1 ^ ((entries[i] & 1) != 0 ? 0xEDB88320 : 0);
-      }
-    }
-    return entries;
-  }();
-  std::uint32_t crc = ~0U;
-  for (const char byte : bytes) {
-    crc = crc >> 8 ^ table[(crc ^ static_cast<unsigned char>(byte)) & 255];
-  }
-  return ~crc;
-}
 
 /// The text after the first opening tag of that name, in upper-case XML that need not be well
 /// formed.

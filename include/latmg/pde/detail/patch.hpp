@@ -104,7 +104,8 @@ class Patch {
   [[nodiscard]] std::array<double, 2> squared_norms() const {
     Values at_zero = op_.make_vector();
     op_.residual(at_zero, op_.make_vector(), with_walls());
-    return {squared(latmg::norm(residual())) * cell(), squared(latmg::norm(at_zero)) * cell()};
+    return {squared(latmg::norm(residual())) * mesh().cell_volume(),
+            squared(latmg::norm(at_zero)) * mesh().cell_volume()};
   }
 
   /// The corners, in this frame, of the sites where the parent's |τ|·(cell volume) exceeds a
@@ -114,7 +115,7 @@ class Patch {
     std::optional<std::array<Coord<D>, 2>> box;
     for_each_shared_site([&](const Coord<D>& own, const Coord<D>& below) {
       const Coord<D> site = shifted(below, -1);
-      if (std::abs(parent.b_(site) - parent.f_(site)) * parent.cell() > threshold) {
+      if (std::abs(parent.b_(site) - parent.f_(site)) * parent.mesh().cell_volume() > threshold) {
         box = box.value_or(std::array{own, own});
         for (int axis = 0; axis < D; ++axis) {
           (*box)[0][axis] = std::min((*box)[0][axis], own[axis]);
@@ -140,14 +141,6 @@ class Patch {
   static Coord<D> shifted(Coord<D> x, Index by) {
     std::for_each(x.begin(), x.end(), [by](Index& coordinate) { coordinate += by; });
     return x;
-  }
-
-  [[nodiscard]] double cell() const {
-    double volume = 1;
-    for (int axis = 0; axis < D; ++axis) {
-      volume *= mesh().spacing(axis);
-    }
-    return volume;
   }
 
   [[nodiscard]] Mesh<D> child_mesh(const Coord<D>& lower, const Coord<D>& upper) const {

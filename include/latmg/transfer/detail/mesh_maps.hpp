@@ -40,16 +40,6 @@ std::optional<Mesh<D>> coarser_mesh(const Mesh<D>& mesh, Index coarsest_sites) {
   return mesh.resized(extents);
 }
 
-/// The volume of a fine cell over that of a coarse one.
-template <int D>
-double volume_ratio(const Mesh<D>& fine, const Mesh<D>& coarse) {
-  double ratio = 1;
-  for (int axis = 0; axis < D; ++axis) {
-    ratio *= fine.spacing(axis) / coarse.spacing(axis);
-  }
-  return ratio;
-}
-
 /// The weight of point t when a polynomial through the points 0 to order − 1 is evaluated at
 /// `place`.
 inline double lagrange_weight(int order, int t, double place) {
@@ -133,7 +123,7 @@ TensorMap<Real, D> mesh_map(const Mesh<D>& to, const Mesh<D>& from, int order,
                      ? constant_map<Real>(n, m)
                      : polynomial_map<Real>(n, m, to.boundary(axis), order, ends, half_steps[axis]);
   }
-  return {to.lattice(), from.lattice(), std::move(axes), volume_ratio(to, from)};
+  return {to.lattice(), from.lattice(), std::move(axes), to.cell_volume() / from.cell_volume()};
 }
 
 }  // namespace latmg::detail

@@ -55,8 +55,10 @@ class TensorMap {
     });
   }
 
-  /// Adds one fine row's share of the restriction. `values` needs the margins of AxisMap::apply.
-  void add_restricted_row(Real* coarse, const Row<D>& row, Real* values, Index width = 1) const {
+  /// Adds one fine row's share of the restriction to a range of coarse rows. `values` needs the
+  /// margins of AxisMap::apply.
+  void add_restricted_row(Real* coarse, const Row<D>& row, Real* values, Index width = 1,
+                          std::array<Index, 2> rows = {0, Lattice<D>::max_volume}) const {
     const Index n = row_length(coarse_) * width;
     Real* narrowed = buffer<TensorMap>(n, width);
     if (envelope() != nullptr) {
@@ -64,7 +66,9 @@ class TensorMap {
     }
     down_.template apply<false>(narrowed, values, width);
     for_each_coarse_row<0>(row, 0, 1, [&](Index index, Real weight) {
-      scaled_row<true>(coarse + index * n, weight, narrowed, n);
+      if (index >= rows[0] && index < rows[1]) {
+        scaled_row<true>(coarse + index * n, weight, narrowed, n);
+      }
     });
   }
 
@@ -78,16 +82,28 @@ class TensorMap {
                  [&](Index slab) { add_interpolated_slab<false>(fine, coarse, slab, width); });
   }
 
+  /// Each thread takes a range of coarse slabs and all the fine ones that reach it, in order, so
+  /// the rounding does not depend on the threads.
   void add_restriction(Real* coarse, const Real* fine, Index width) const {
     const Index n = row_length(fine_) * width;
-    // As a second stage, the threads stay far enough apart not to share a coarse slab.
-    wavefront(slab_count(fine_), fine_.volume() * width, 2, [&](int stage, Index slab) {
-      if (stage == 1) {
-        Real* values = buffer<Row<D>>(n, width);
-        for_each_row(fine_, slab, [&](const Row<D>& row) {
-          std::copy_n(fine + row.index * n, n, values);
-          add_restricted_row(coarse, row, values, width);
+    const Index slabs = slab_count(coarse_);
+    const Index tiles = std::min<Index>(threads_for(fine_.volume() * width), slabs);
+    parallel_for(tiles, fine_.volume() * width, [&](Index tile) {
+      const Index begin = slabs * tile / tiles;
+      const Index end = slabs * (tile + 1) / tiles;
+      const Index rows = row_count(coarse_) / slabs;
+      Real* values = buffer<Row<D>>(n, width);
+      for (Index slab = 0; slab < slab_count(fine_); ++slab) {
+        bool reaches = D == 1;
+        axes_[0].for_each_tap(slab, [&](Index j, Real) {
+          reaches = reaches || (wrap(j, slabs) >= begin && wrap(j, slabs) < end);
         });
+        if (reaches) {
+          for_each_row(fine_, slab, [&](const Row<D>& row) {
+            std::copy_n(fine + row.index * n, n, values);
+            add_restricted_row(coarse, row, values, width, {begin * rows, end * rows});
+          });
+        }
       }
     });
   }

@@ -1,0 +1,267 @@
+// latmg-mc: runs a Markov chain and analyses its measurements.
+#include <algorithm>
+#include <filesystem>
+#include <map>
+#include <optional>
+#include <sstream>
+#include <string>
+
+#include <latmg/io.hpp>
+#include <latmg/mc.hpp>
+
+#include "program.hpp"
+
+namespace {
+
+using namespace latmg;
+
+struct Request {
+  std::string model = "gaussian";
+  std::string size = "32x32";
+  std::optional<double> beta;
+  std::optional<double> mass;
+  std::optional<double> mass_squared;
+  double lambda = 0.1;
+  int components = 3;
+  int states = 3;
+  std::string boundary = "periodic";
+  std::string algorithm = "mg";
+  std::string interpolation = "linear";
+  std::optional<int> cycle_index;
+  int overrelax = 0;
+  int block_size = 4;
+  int clusters = 4;
+  double accuracy = 0.01;
+  int cycles = 1000;
+  std::optional<int> discard;
+  std::string series;
+  std::string checkpoint;
+  double checkpoint_seconds = 10;
+  std::uint64_t seed = 1;
+
+  /// The critical coupling in two dimensions, or one of some interest.
+  [[nodiscard]] double coupling() const {
+    return beta.value_or(model == "ising"   ? std::log(1 + std::sqrt(2.0)) / 2
+                         : model == "potts" ? std::log(1 + std::sqrt(states))
+                         : model == "u1"    ? 6
+                                            : 1);
+  }
+
+  [[nodiscard]] cycle::V<> schedule(int usual_index) const {
+    return {.cycle_index = cycle_index.value_or(usual_index)};
+  }
+
+  /// Everything that the chain depends on, but the seed. Checkpoints hold it, so it must not
+  /// change.
+  [[nodiscard]] std::string label() const {
+    std::ostringstream text;
+    text.precision(17);
+    text << "model=" << model << " size=" << io::format_size(io::parse_size(size))
+         << " beta=" << coupling() << " mass=" << mass.value_or(-1)
+         << " mass-squared=" << mass_squared.value_or(0) << " lambda=" << lambda
+         << " n=" << components << " q=" << states << " boundary=" << boundary
+         << " algorithm=" << algorithm << " interpolation=" << interpolation
+         << " cycle-index=" << cycle_index.value_or(0) << " overrelax=" << overrelax
+         << " block-size=" << block_size << " clusters=" << clusters << " accuracy=" << accuracy;
+    return text.str();
+  }
+
+  [[noreturn]] void refuse_algorithm() const {
+    throw InvalidArgument("--algorithm " + algorithm + " does not apply to the " + model +
+                          " model at this size");
+  }
+};
+
+cli::Results report(const Request& request, mc::Series series, double seconds) {
+  for (std::vector<double>& column : series.columns) {
+    column.resize(request.cycles);  // a checkpoint may hold more than was asked for
+  }
+  if (!request.series.empty()) {
+    io::write_series(request.series, series);
+  }
+  const int discard = request.discard.value_or(request.cycles / 10);
+  cli::Results::Estimates estimates;
+  for (const std::string& name : series.names) {
+    estimates.emplace_back(name, series.estimate(name, discard));
+  }
+  cli::Results results;
+  results.add("model", request.model);
+  results.add("algorithm", request.algorithm);
+  results.add("size", io::parse_size(request.size));
+  results.add("cycles", std::int64_t{request.cycles});
+  results.add("discarded", std::int64_t{discard});
+  results.add("seconds", seconds);
+  results.add("observables", estimates);
+  return results;
+}
+
+template <mc::Sampler S>
+cli::Results run(const Request& request, S sampler) {
+  const cli::Timer timer;
+  mc::Chain chain(std::move(sampler));
+  if (!request.checkpoint.empty() && std::filesystem::exists(request.checkpoint)) {
+    io::read_checkpoint(request.checkpoint, chain, request.label());
+  }
+  for (cli::Timer unsaved; chain.series.cycles() < request.cycles;) {
+    chain.advance();
+    cli::show_progress("cycle", static_cast<int>(chain.series.cycles()));
+    if (!request.checkpoint.empty() && (unsaved.seconds() >= request.checkpoint_seconds ||
+                                        chain.series.cycles() == request.cycles)) {
+      io::write_checkpoint(request.checkpoint, chain, request.label());
+      unsaved = {};
+    }
+  }
+  return report(request, std::move(chain.series), timer.seconds());
+}
+
+/// Overrelaxation with no reflections is the model's plain sweep.
+template <mc::Model M, class Coarsening = transfer::Constant>
+cli::Results run_continuous(const Request& request, const M& model, int usual_index = 2) {
+  using Relax = relax::Overrelaxation;
+  const Relax sweeps{request.overrelax};
+  if (request.algorithm == "local") {
+    return run(request, mc::Local<M, Relax>(model, request.seed, sweeps));
+  }
+  if (request.algorithm == "unigrid") {
+    return run(request, mc::Unigrid<M, Relax, Coarsening>(model, request.seed, sweeps));
+  }
+  if (request.algorithm == "mg") {
+    return run(request, mc::Multigrid<M, Relax, Coarsening, cycle::V<>>(
+                            model, request.seed, sweeps, {}, request.schedule(usual_index)));
+  }
+  request.refuse_algorithm();
+}
+
+template <mc::DiscreteModel M>
+cli::Results run_discrete(const Request& request, const M& model) {
+  if (request.algorithm == "local") {
+    return run(request, mc::Local<M, relax::Metropolis>(model, request.seed));
+  }
+  if (request.algorithm == "sw") {
+    return run(request, mc::SwendsenWang(model, request.seed));
+  }
+  if (request.algorithm == "wolff") {
+    return run(request, mc::Wolff(model, request.seed, request.clusters));
+  }
+  if (request.algorithm == "blocking" || request.algorithm == "mg") {
+    return run(request, mc::Multigrid<M, relax::Metropolis, mc::Blocking, cycle::V<>>(
+                            model, request.seed, {}, {request.block_size}, request.schedule(2)));
+  }
+  if constexpr (std::same_as<M, mc::Ising<2>>) {
+    if (request.algorithm == "three-spin") {
+      return run(request, mc::Multigrid<M, relax::Metropolis, mc::TripletBlocking, cycle::V<>>(
+                              model, request.seed, {}, {.block_size = request.block_size},
+                              request.schedule(2)));
+    }
+  }
+  request.refuse_algorithm();
+}
+
+template <int D>
+cli::Results run_model(const Request& request, const std::vector<Index>& size) {
+  const Lattice<D> lattice = io::make_lattice<D>(size);
+  const double mass = request.mass.value_or(0.1);
+  if (request.model == "gaussian") {
+    const Boundary boundary = request.boundary == "periodic"    ? Boundary::periodic
+                              : request.boundary == "dirichlet" ? Boundary::dirichlet
+                                                                : Boundary::neumann;
+    const mc::Gaussian model(Poisson(Mesh(lattice, boundary), mass));
+    return request.interpolation == "linear"
+               ? run_continuous<mc::Gaussian<D>, transfer::Linear>(request, model, 1)
+               : run_continuous(request, model);
+  }
+  if (request.model == "phi4") {
+    return run_continuous(
+        request, mc::Phi4(lattice, request.mass_squared.value_or(mass * mass), request.lambda));
+  }
+  if (request.model == "ising") {
+    return run_discrete(request, mc::Ising(lattice, request.coupling()));
+  }
+  if (request.model == "potts") {
+    return run_discrete(request, mc::Potts(lattice, request.states, request.coupling()));
+  }
+  if (request.model == "u1") {
+    cli::require(D == 2, "the u1 model needs two dimensions");
+    return run_continuous(request, mc::CompactU1(io::make_lattice<2>(size), request.coupling()));
+  }
+  if (request.model == "xy" && request.algorithm == "truncated") {
+    return run(request, mc::Multigrid<mc::XY<D>, relax::Overrelaxation, mc::Truncated, cycle::V<>>(
+                            {lattice, request.coupling()}, request.seed, {request.overrelax},
+                            {request.accuracy}, request.schedule(1)));
+  }
+  const mc::ON model(lattice, request.model == "xy" ? 2 : request.components, request.coupling());
+  return request.algorithm == "wolff"
+             ? run(request, mc::Wolff(model, request.seed, request.clusters))
+             : run_continuous(request, model);
+}
+
+/// A coupling that the model would ignore is more likely a mistake than not.
+void check_flags(const cli::Flags& flags, const Request& request) {
+  const std::map<std::string, std::string> models_of{{"--beta", "xy on ising potts u1"},
+                                                     {"--mass", "gaussian phi4"},
+                                                     {"--mass-squared", "phi4"},
+                                                     {"--lambda", "phi4"},
+                                                     {"--n", "on"},
+                                                     {"--q", "potts"},
+                                                     {"--overrelax", "gaussian phi4 xy on u1"},
+                                                     {"--interpolation", "gaussian"}};
+  for (const auto& [flag, models] : models_of) {
+    cli::require(!flags.given(flag) || models.find(request.model) != std::string::npos,
+                 std::string(flag).append(" applies only to: ").append(models));
+  }
+  cli::require(request.boundary == "periodic" || request.model == "gaussian",
+               "--boundary applies only to: gaussian");
+  cli::require(!request.mass || !request.mass_squared, "give --mass or --mass-squared, not both");
+  cli::require(request.cycles >= 1 && request.discard.value_or(0) < request.cycles,
+               "--cycles must be at least 1, and more than --discard");
+  cli::require(request.series.empty() || request.series != request.checkpoint,
+               "--series and --checkpoint must be different files");
+}
+
+}  // namespace
+
+int main(int argc, char** argv) {
+  Request request;
+  cli::Program program("latmg-mc",
+                       "Runs a Markov chain, and gives means, errors and autocorrelation times.");
+  cli::Flags flags = program.flags(
+      "latmg-mc --model xy --size 128x128 --beta 1.5 --cycles 2000 --checkpoint xy.chk");
+  flags.choice("--model", request.model, {"gaussian", "phi4", "xy", "on", "ising", "potts", "u1"},
+               "The model");
+  flags.text("--size", request.size, "The lattice, in 1 to 4 dimensions");
+  flags.number("--beta", request.beta,
+               "Inverse temperature (default 1; 6 for u1; critical in 2D for ising and potts)");
+  flags.number("--mass", request.mass, "Mass, for gaussian and phi4 (default 0.1)");
+  flags.number("--mass-squared", request.mass_squared,
+               "Squared mass of phi4, which may be negative");
+  flags.number("--lambda", request.lambda, "Quartic coupling of phi4");
+  flags.number("--n", request.components, "N of the O(N) model");
+  flags.number("--q", request.states, "States of the Potts model");
+  flags.choice("--boundary", request.boundary, {"periodic", "open", "neumann", "dirichlet"},
+               "For gaussian; open is neumann");
+  flags.choice("--algorithm", request.algorithm,
+               {"local", "unigrid", "mg", "sw", "wolff", "blocking", "three-spin", "truncated"},
+               "The sampler");
+  flags.choice("--interpolation", request.interpolation, {"linear", "constant"}, "For gaussian");
+  flags.number("--cycle-index", request.cycle_index,
+               "1 for V, 2 for W (default: V with linear interpolation, else W)");
+  flags.number("--overrelax", request.overrelax, "Overrelaxation sweeps after each sweep");
+  flags.number("--block-size", request.block_size, "Largest block of blocking");
+  flags.number("--clusters", request.clusters, "Clusters in a cycle of wolff");
+  flags.number("--accuracy", request.accuracy, "The truncation error of truncated");
+  flags.number("--cycles", request.cycles, "Cycles in all, counting those in a checkpoint");
+  flags.number("--discard", request.discard,
+               "First cycles left out of the analysis (default: a tenth)");
+  flags.output("--series", request.series, "Write every cycle's measurements to this .csv file");
+  flags.output("--checkpoint", request.checkpoint,
+               "Save the chain here, and resume from it if it exists");
+  flags.number("--checkpoint-seconds", request.checkpoint_seconds, "Time between checkpoints");
+  return program.run(argc, argv, [&] {
+    request.seed = program.seed();
+    check_flags(flags, request);
+    const std::vector<Index> size = io::parse_size(request.size);
+    cli::require(size.size() <= 4, "the lattice must have 1 to 4 dimensions");
+    constexpr std::array by_dimension{&run_model<1>, &run_model<2>, &run_model<3>, &run_model<4>};
+    return by_dimension[size.size() - 1](request, size);
+  });
+}

@@ -1,0 +1,140 @@
+/// \file
+/// The Ising and Potts models on periodic lattices.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <string>
+#include <vector>
+
+#include "latmg/mc/continuous.hpp"
+
+namespace latmg {
+namespace detail {
+
+/// Spins of q values, stored as `first + label·step`. A link between equal ones has the action
+/// −β, and between different ones −β·unequal.
+template <int D>
+class DiscreteModel {
+ public:
+  using State = Field<double, D>;
+
+  [[nodiscard]] const Lattice<D>& lattice() const { return lattice_; }
+  [[nodiscard]] double beta() const { return beta_; }
+  /// The number of values that a spin has.
+  [[nodiscard]] int states() const { return q_; }
+  /// How much more action a link has between different spins than between equal ones.
+  [[nodiscard]] double link_cost() const { return beta_ * (1 - unequal_); }
+
+  /// Converts between a spin and its label from 0 to q − 1.
+  [[nodiscard]] double spin(int label) const { return first_ + label * step_; }
+  [[nodiscard]] int label(double spin) const {
+    return static_cast<int>((spin - first_) * inverse_step_);
+  }
+
+  [[nodiscard]] State make_state() const {
+    State spins(lattice_);
+    std::fill(spins.begin(), spins.end(), first_);
+    return spins;
+  }
+
+  void check(const State& spins) const {
+    require_shape(spins, lattice_, 1, "the configuration");
+    const double bad = sum_over_sites(lattice_, [&](Index x, const Coord<D>&) {
+      const double place = (spins[x] - first_) * inverse_step_;
+      return place >= 0 && place < q_ && spin(label(spins[x])) == spins[x] ? 0.0 : 1.0;
+    });
+    require(bad == 0, "the configuration has ", bad,
+            " spins that are not among the model's values");
+  }
+
+  /// S/βV, |Σs|²/V and |Σs|/V. A Potts spin counts as a unit vector to a corner of a simplex.
+  [[nodiscard]] static std::vector<std::string> observables() {
+    return {"energy", "susceptibility", "magnetisation"};
+  }
+
+  [[nodiscard]] std::vector<double> measure(const State& spins) const {
+    const auto volume = static_cast<double>(lattice_.volume());
+    const double equal =
+        sum_over_links(
+            lattice_, [&](Index x, Index y) { return static_cast<double>(spins[x] == spins[y]); }) /
+        volume;
+    std::vector<Index> counts(q_);
+    for (const double s : spins) {
+      ++counts[std::clamp(label(s), 0, q_ - 1)];
+    }
+    const auto pairs = static_cast<double>(
+        std::inner_product(counts.begin(), counts.end(), counts.begin(), Index{0}));
+    const double squares = std::max(0.0, (q_ * pairs - volume * volume) / (q_ - 1));
+    return {-equal - unequal_ * (D - equal), squares / volume, std::sqrt(squares) / volume};
+  }
+
+ protected:
+  DiscreteModel(const Lattice<D>& lattice, int q, double beta, double unequal, double first,
+                double step)
+      : lattice_(with_links(lattice)),
+        q_(q),
+        beta_(checked_beta(beta)),
+        unequal_(unequal),
+        first_(first),
+        step_(step),
+        inverse_step_(1 / step) {
+    require(q >= 2 && q <= 256, "a Potts model needs from 2 to 256 states, not ", q);
+  }
+
+ private:
+  Lattice<D> lattice_;
+  int q_;
+  double beta_;
+  double unequal_;
+  double first_;
+  double step_;
+  double inverse_step_;
+};
+
+}  // namespace detail
+
+namespace mc {
+
+/// Spins ±1 with S = −β Σ s_x s_y.
+template <int D>
+class Ising : public detail::DiscreteModel<D> {
+ public:
+  Ising(const Lattice<D>& lattice, double beta)
+      : Ising::DiscreteModel(lattice, 2, beta, -1, 1, -2) {}
+};
+
+/// Spins from 0 to q − 1 with S = −β Σ δ(s_x, s_y).
+template <int D>
+class Potts : public detail::DiscreteModel<D> {
+ public:
+  Potts(const Lattice<D>& lattice, int q, double beta)
+      : Potts::DiscreteModel(lattice, q, beta, 0, 0, 1) {}
+};
+
+/// Ising or Potts.
+template <class M>
+concept DiscreteModel = Model<M> && requires(const M& model) {
+  model.link_cost();
+};
+
+/// The transfer policy of multiscale blocking (Brandt §5.7): on each level bonds are frozen or
+/// deleted as by Swendsen and Wang, but only while the blocks stay small.
+struct Blocking {
+  /// The most spins of one level in a block of the next: the paper's b.
+  int block_size = 4;
+};
+
+/// As Blocking, but the first coarsening treats triplets of spins along the last axis, centred on
+/// the sites (j, 2k) with j + k even. It is for the two-dimensional Ising model with sides that are
+/// multiples of 4.
+struct TripletBlocking {
+  /// Use the paper's three-spin coarsening. If not, a triplet's two bonds are frozen or deleted.
+  bool three_spin = true;
+  /// The paper's p∗. The new couplings must be ferromagnetic: 1 − sinh 2β ≤ p∗ ≤ e^(−2β).
+  double p_star = 0.15;
+  int block_size = 4;
+};
+
+}  // namespace mc
+}  // namespace latmg
