@@ -77,7 +77,7 @@ void add_gaussian(Index n) {
   if (n <= 256) {
     add("constant V", 8,
         [=] { return GaussianCycle<transfer::Constant, cycle::V<>>(massless(n), 1); });
-    add("heat bath", n == 256 ? 60 : 20,
+    add("heat bath", n == 256 ? 100 : 20,
         [=] { return mc::Local<mc::Gaussian<2>>(massless(n), 1); });
   }
 }

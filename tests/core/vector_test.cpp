@@ -52,7 +52,7 @@ TEST_CASE("sums do not depend on the number of threads") {
 TEST_CASE("vectors of different sizes are refused") {
   std::vector<double> x(4);
   const std::vector<double> y(5);
-  CHECK_REFUSED("4", axpy(x, 1.0, y));
+  CHECK_REFUSED("5 and 4", axpy(x, 1.0, y));
   CHECK_REFUSED("differ in size", dot(x, y));
   CHECK_REFUSED("thread count", set_thread_count(0));
 }

@@ -97,27 +97,26 @@ TEST_CASE("in two dimensions multigrid and Wolff agree with the local algorithm"
   for (const int n : {2, 3}) {
     const mc::ON model(lattice, n, 1.1);
     check_agreement(mc::Local<mc::ON<2>, relax::Overrelaxation>(model, 1),
-                    mc::Multigrid<mc::ON<2>>(model, 2), 25'000);
+                    mc::Multigrid<mc::ON<2>>(model, 2), 30'000);
     check_agreement(mc::Local<mc::ON<2>, relax::Overrelaxation>(model, 3), mc::Wolff(model, 4),
-                    25'000);
+                    30'000);
   }
 }
 
 TEST_CASE("the truncated scheme is right at small accuracy, and biased at large") {
   const mc::XY<1> ring(Lattice<1>({48}), 1.6);
-  test::check_chain(
-      "truncated",
-      mc::Multigrid<mc::XY<1>, relax::HeatBath, mc::Truncated>(ring, 1, {}, {.accuracy = 1e-3}),
-      40'000, spin_chain(2, 1.6));
+  const auto on_ring = [&](double accuracy) {
+    return mc::Multigrid<mc::XY<1>, relax::HeatBath, mc::Truncated, cycle::V<>>(ring, 1, {},
+                                                                                {accuracy});
+  };
+  const test::ExactValues exact = spin_chain(2, 1.6);
+  test::check_chain("truncated", on_ring(1e-4), 30'000, exact);
+  const mc::Estimate rough = test::run_chain(on_ring(0.1), 5000).estimate("energy", 200);
+  CHECK(std::abs(rough.mean - exact.at("energy").value) > 6 * rough.error);
 
   const mc::XY<2> model(Lattice<2>({8, 12}), 1.2);
   check_agreement(mc::Wolff(model, 1), TruncatedXY(model, 2, {}, {.accuracy = 1e-3, .updates = 2}),
                   10'000);
-  const mc::Estimate exact = test::run_chain(mc::Wolff(model, 1), 10'000).estimate("energy", 200);
-  const mc::Estimate coarse =
-      test::run_chain(TruncatedXY(model, 2, {}, {.accuracy = 10}, {1, 0}), 5000)
-          .estimate("energy", 200);
-  CHECK(std::abs(coarse.mean - exact.mean) > 6 * std::hypot(coarse.error, exact.error));
 }
 
 TEST_CASE("multigrid decorrelates the XY model's long waves") {

@@ -54,7 +54,7 @@ double kaufman_log_z(int n, double beta) {
 template <class M>
 void check_all(const M& model, int cycles, const test::ExactValues& exact) {
   test::check_chain("Metropolis", mc::Local<M, relax::Metropolis>(model, 1), 4 * cycles, exact);
-  test::check_chain("heat bath", mc::Local<M>(model, 2), 4 * cycles, exact);
+  test::check_chain("heat bath", mc::Local<M>(model, 2), 10 * cycles, exact);
   test::check_chain("Swendsen-Wang", mc::SwendsenWang(model, 3), 2 * cycles, exact);
   test::check_chain("Wolff", mc::Wolff(model, 4), cycles, exact);
   test::check_chain("blocking W", Blocked<M>(model, 5), cycles, exact);

@@ -158,7 +158,7 @@ detail::WideOf<F> mean(const F& field, int component = 0) {
       });
   field.communicator().sum(std::span<double>(sums));
   detail::WideOf<F> sum{};
-  std::copy_n(sums.begin(), sizeof(sum) / sizeof(double), detail::as_reals(&sum));
+  std::copy_n(sums.begin(), ComplexScalar<ScalarOf<F>> ? 2 : 1, detail::as_reals(&sum));
   return sum / static_cast<double>(field.lattice().volume());
 }
 

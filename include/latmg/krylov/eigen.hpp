@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "latmg/core/detail/eigen.hpp"
-#include "latmg/grid/field.hpp"
+#include "latmg/core/operator.hpp"
 
 namespace latmg::krylov {
 

@@ -106,8 +106,11 @@ Estimate analyse(const std::vector<std::span<const double>>& series, const F& f)
     }
     std::vector<double> above = means;
     std::vector<double> below = means;
-    above[k] += std::sqrt(squares) / n;
-    below[k] -= std::sqrt(squares) / n;
+    // A step well inside the error: correlated series may be able to move only together.
+    const double step =
+        std::max(1e-3 * std::sqrt(squares) / n, squares > 0 ? 1e-10 * std::abs(means[k]) : 0);
+    above[k] += step;
+    below[k] -= step;
     const double slope = above[k] > below[k] ? (f(above) - f(below)) / (above[k] - below[k]) : 0;
     detail::require(std::isfinite(slope), "the derived quantity is not finite near the means");
     for (std::size_t i = 0; i < deviations.size(); ++i) {

@@ -18,7 +18,8 @@ namespace latmg {
 namespace mc {
 
 /// The transfer policy of the truncated scheme. Its chain is exact only as `accuracy` goes to zero.
-/// An axis is coarsened while its side is even.
+/// Use it with a V cycle: the limits hold for each visit to a level. An axis is coarsened while its
+/// side is even.
 struct Truncated {
   /// The paper's ε_t. Strains are limited so that the cubic term that one level's displacement
   /// leaves out of a fine link's action is at most this.

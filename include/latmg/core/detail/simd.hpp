@@ -61,8 +61,8 @@ template <class P, class T>
 template <class T>
 [[gnu::always_inline]] inline void prefetch(const T* base, Index ahead) {
   const std::uintptr_t address = reinterpret_cast<std::uintptr_t>(base) + ahead * sizeof(T);
-  __builtin_prefetch(reinterpret_cast<const void*>(address), 0,
-                     2);  // NOLINT(performance-no-int-to-ptr)
+  // NOLINTNEXTLINE(performance-no-int-to-ptr): a pointer may not be formed past its array.
+  __builtin_prefetch(reinterpret_cast<const void*>(address), 0, 2);
 }
 
 template <class P>

@@ -195,11 +195,12 @@ class AxisMap {
   /// Part is a number, or a pack that divides a cell.
   template <bool Add, class Part>
   void apply_to_cells(Real* out, const Real* in, Index width, Index begin, Index end) const {
+    constexpr Index part_bytes = sizeof(Part);
     const int taps = taps_;
     for (Index i = begin; i < end; ++i) {
       const Real* weights = &weights_[i * taps];
       const Real* from = in + first_[i] * width;
-      for (Index c = 0; c < width; c += sizeof(Part) / sizeof(Real)) {
+      for (Index c = 0; c < width; c += part_bytes / Index{sizeof(Real)}) {
         Part sum = Add ? load<Part>(out + i * width + c) : Part{};
         for (int t = 0; t < taps; ++t) {
           sum += weights[t] * load<Part>(from + t * width + c);

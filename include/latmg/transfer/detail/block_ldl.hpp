@@ -80,12 +80,13 @@ class BlockLdl {
           }
         },
         1);
-    for (auto round = order_.rounds().rbegin(); round != order_.rounds().rend(); ++round) {
-      const Index work = std::ssize(round->columns) * rows_ * n_ * 8;
-      for_each(round->columns, work, [&](const auto& column) {
+    for (std::size_t left = order_.rounds().size(); left > 0; --left) {
+      const Dissection::Round& round = order_.rounds()[left - 1];
+      const Index work = std::ssize(round.columns) * rows_ * n_ * 8;
+      for_each(round.columns, work, [&](const auto& column) {
         gather_below(column.first, column.second.end, order_.size());
       });
-      for_each(round->chains, work, [&](Dissection::Chain chain) {
+      for_each(round.chains, work, [&](Dissection::Chain chain) {
         for (Index k = chain.end - 1; k >= chain.begin; --k) {
           gather_below(k, k + 1, chain.end);
           for (Index i = 0; i < n_; ++i) {

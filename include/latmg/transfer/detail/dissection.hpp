@@ -46,7 +46,7 @@ class Dissection {
       }
     }
     beyond_.resize(all.size());
-    dissect(std::move(all));
+    dissect(all);
     columns_.resize(sites_.size());
     for (Index k = 0; k < size(); ++k) {
       columns_[sites_[k]] = k;
@@ -104,7 +104,7 @@ class Dissection {
   }
 
   /// Orders the sites, and returns the number of rounds that they take.
-  std::size_t dissect(std::vector<Index> sites) {
+  std::size_t dissect(const std::vector<Index>& sites) {
     Split best{{}, {}, sites};
     for (const std::vector<Index>& height : cuts_) {
       Split candidate = split(sites, height);
@@ -114,8 +114,8 @@ class Dissection {
     }
     std::size_t round = 0;
     if (!best.near.empty()) {
-      round = dissect(std::move(best.near));
-      round = std::max(round, dissect(std::move(best.far)));
+      round = dissect(best.near);
+      round = std::max(round, dissect(best.far));
     }
     // A long separator is chopped, which moves most of its work into the parallel part of a round.
     constexpr Index longest_chain = 8;
