@@ -11,8 +11,8 @@ using bench::Counters;
 
 const double critical = std::log(1 + std::numbers::sqrt2) / 2;
 
-/// Runs until the series is 400 τ_int long or the time is up, and returns the seconds that a cycle
-/// takes without its measurement. `warm_up(state)` equilibrates.
+/// Runs until the series is 8,000 cycles and 400 τ_int long or the time is up, and returns the
+/// seconds that a cycle takes without its measurement. `warm_up(state)` equilibrates.
 template <class Make, class WarmUp>
 void add_chain(const std::string& name, const std::string& observable, double budget,
                const Make& make, const WarmUp& warm_up) {
@@ -25,7 +25,7 @@ void add_chain(const std::string& name, const std::string& observable, double bu
     std::vector<double> series;
     double seconds = 0;
     const detail::Stopwatch watch;
-    for (std::size_t goal = 2000;
+    for (std::size_t goal = 8000;
          series.size() < goal && watch.seconds() < (bench::quick() ? 0.3 : budget);) {
       seconds += bench::seconds_for([&] { sampler.cycle(state); });
       series.push_back(sampler.model().measure(state)[column]);
@@ -74,6 +74,10 @@ void add_gaussian(Index n) {
   add("linear V", 8, linear);
   add("constant W", 15,
       [=] { return GaussianCycle<transfer::Constant, cycle::W<>>(massless(n), 1); });
+  add("constant, γ = 3", n == 1024 ? 25 : 6, [=] {
+    return GaussianCycle<transfer::Constant, cycle::W<>>(massless(n), 1, {}, {},
+                                                         {.cycle_index = 3});
+  });
   if (n <= 256) {
     add("constant V", 8,
         [=] { return GaussianCycle<transfer::Constant, cycle::V<>>(massless(n), 1); });
@@ -100,10 +104,9 @@ void add_volume_factor(Index n, int cycle_index) {
         const detail::Stopwatch watch;
         double squares = 0;
         int runs = 0;
-        for (; runs < 1000 && (runs < 2 || watch.seconds() < (bench::quick()    ? 0.3
-                                                              : n < 1024        ? 10
-                                                              : cycle_index > 1 ? 40
-                                                                                : 5));
+        const double budget =
+            cycle_index == 1 ? 3 : std::max(8.0, 1e-4 * static_cast<double>(n * n));
+        for (; runs < 1000 && (runs < 2 || watch.seconds() < (bench::quick() ? 0.3 : budget));
              ++runs) {
           squares += std::pow(sampler.cycle_measuring_susceptibility(phi) / exact - 1, 2) / 2;
         }

@@ -47,6 +47,10 @@ struct Request {
                                             : 1);
   }
 
+  [[nodiscard]] double squared_mass() const {
+    return mass_squared.value_or(std::pow(mass.value_or(0.1), 2));
+  }
+
   [[nodiscard]] cycle::V<> schedule(int usual_index) const {
     return {.cycle_index = cycle_index.value_or(usual_index)};
   }
@@ -57,8 +61,7 @@ struct Request {
     std::ostringstream text;
     text.precision(17);
     text << "model=" << model << " size=" << io::format_size(io::parse_size(size))
-         << " beta=" << coupling() << " mass=" << mass.value_or(-1)
-         << " mass-squared=" << mass_squared.value_or(0) << " lambda=" << lambda
+         << " beta=" << coupling() << " mass-squared=" << squared_mass() << " lambda=" << lambda
          << " n=" << components << " q=" << states << " boundary=" << boundary
          << " algorithm=" << algorithm << " interpolation=" << interpolation
          << " cycle-index=" << cycle_index.value_or(0) << " overrelax=" << overrelax
@@ -149,8 +152,11 @@ cli::Results run_discrete(const Request& request, const M& model) {
   }
   if constexpr (std::same_as<M, mc::Ising<2>>) {
     if (request.algorithm == "three-spin") {
+      // The paper's p*, or the nearest that keeps the new couplings ferromagnetic.
+      const double p_star =
+          std::min(std::max(0.15, 1 - std::sinh(2 * model.beta())), std::exp(-2 * model.beta()));
       return run(request, mc::Multigrid<M, relax::Metropolis, mc::TripletBlocking, cycle::V<>>(
-                              model, request.seed, {}, {.block_size = request.block_size},
+                              model, request.seed, {}, {true, p_star, request.block_size},
                               request.schedule(2)));
     }
   }
@@ -160,19 +166,17 @@ cli::Results run_discrete(const Request& request, const M& model) {
 template <int D>
 cli::Results run_model(const Request& request, const std::vector<Index>& size) {
   const Lattice<D> lattice = io::make_lattice<D>(size);
-  const double mass = request.mass.value_or(0.1);
   if (request.model == "gaussian") {
     const Boundary boundary = request.boundary == "periodic"    ? Boundary::periodic
                               : request.boundary == "dirichlet" ? Boundary::dirichlet
                                                                 : Boundary::neumann;
-    const mc::Gaussian model(Poisson(Mesh(lattice, boundary), mass));
+    const mc::Gaussian model(Poisson(Mesh(lattice, boundary), request.mass.value_or(0.1)));
     return request.interpolation == "linear"
                ? run_continuous<mc::Gaussian<D>, transfer::Linear>(request, model, 1)
                : run_continuous(request, model);
   }
   if (request.model == "phi4") {
-    return run_continuous(
-        request, mc::Phi4(lattice, request.mass_squared.value_or(mass * mass), request.lambda));
+    return run_continuous(request, mc::Phi4(lattice, request.squared_mass(), request.lambda));
   }
   if (request.model == "ising") {
     return run_discrete(request, mc::Ising(lattice, request.coupling()));
@@ -209,12 +213,16 @@ void check_flags(const cli::Flags& flags, const Request& request) {
     cli::require(!flags.given(flag) || models.find(request.model) != std::string::npos,
                  std::string(flag).append(" applies only to: ").append(models));
   }
+  const auto resolved = [](const std::string& path) {
+    return std::filesystem::weakly_canonical(std::filesystem::absolute(path));
+  };
   cli::require(request.boundary == "periodic" || request.model == "gaussian",
                "--boundary applies only to: gaussian");
   cli::require(!request.mass || !request.mass_squared, "give --mass or --mass-squared, not both");
   cli::require(request.cycles >= 1 && request.discard.value_or(0) < request.cycles,
                "--cycles must be at least 1, and more than --discard");
-  cli::require(request.series.empty() || request.series != request.checkpoint,
+  cli::require(request.series.empty() || request.checkpoint.empty() ||
+                   resolved(request.series) != resolved(request.checkpoint),
                "--series and --checkpoint must be different files");
 }
 

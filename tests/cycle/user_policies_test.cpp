@@ -84,6 +84,14 @@ TEST_CASE("a user's smoother runs on the library's operator") {
   CHECK(sweeps > 0);
 }
 
+TEST_CASE("a cycle refuses vectors of another size though the operator has no check") {
+  Multigrid<NinePoint, relax::GaussSeidel, transfer::Linear> solver({Lattice<2>({48, 40})});
+  NinePoint::Vector x(Lattice<2>({24, 20}));
+  const NinePoint::Vector b = x;
+  CHECK_REFUSED("480 entries", solver.cycle(x, b));
+  CHECK_REFUSED("480 entries", solver.precondition(x, b));
+}
+
 TEST_CASE("a user's operator runs with the library's smoothers and with the user's") {
   const NinePoint op{Lattice<2>({48, 40})};
   int sweeps = 0;

@@ -145,6 +145,7 @@ TEST_CASE("NERSC files as they really come") {
   CHECK(reads_clean("\xEF\xBB\xBF\n" + replaced(replaced(header, "\n", "  \n\n"), " = ", "\t=") +
                     data));
   CHECK(reads_clean(lower + data + "\n"));
+  CHECK(reads_clean(header + "\n" + data + "\n"));
   CHECK(reads_clean(with_value(header, "PLAQUETTE",
                                std::to_string(10 * gauge::plaquette(sample_links())) + "D-01") +
                     data));
@@ -168,6 +169,7 @@ TEST_CASE("NERSC files as they really come") {
   CHECK_BAD_FILE("truncated", read(with_value(header, "DIMENSION_2", "30000000000") + data));
   CHECK_BAD_FILE("impossible", read(with_value(header, "DIMENSION_2", "3000000000000") + data));
   CHECK_BAD_FILE("DIMENSION_2 '-3'", read(with_value(header, "DIMENSION_2", "-3") + data));
+  CHECK_BAD_FILE("too long", read(with_value(unsummed, "DIMENSION_4", "2") + data));
   CHECK_BAD_FILE("DATATYPE", read(with_value(header, "DATATYPE", "4D_SP4_GAUGE") + data));
   CHECK_BAD_FILE("not unitary", read(unsummed + std::string(144, '\0') + data.substr(144)));
   CHECK_BAD_FILE("not 2x2x2x2", read(clean, {2, 2, 2, 2}));
@@ -185,6 +187,7 @@ TEST_CASE("a NERSC file of SU(2) may store one row or two") {
     }
     CHECK(test::distance(io::GaugeFile::from_bytes("", bytes).read<SU2, 3>().view(),
                          links.view()) == 0);
+    CHECK_BAD_FILE("truncated", io::GaugeFile::from_bytes("", bytes.substr(0, bytes.size() - 100)));
   }
 }
 

@@ -114,3 +114,16 @@ TEST_CASE("Krylov methods say when they fail") {
     CHECK_REFUSED("initial guess", solve_by(method, a, b, x));
   }
 }
+
+TEST_CASE("a singular operator on plain vectors gets its least-squares solution") {
+  struct CompleteGraph {
+    using Vector = Eigen::VectorXd;
+    [[nodiscard]] static Vector make_vector() { return Vector::Zero(4); }
+    [[nodiscard]] static bool singular() { return true; }
+    static void apply(Vector& y, const Vector& x) { y = 4 * x.array() - x.sum(); }
+  };
+  Eigen::VectorXd x = CompleteGraph::make_vector();
+  const Eigen::VectorXd b = Eigen::Vector4d(1, 2, 3, 6);
+  CHECK(krylov::cg(CompleteGraph{}, x, b).status == Status::inconsistent);
+  CHECK((x - Eigen::Vector4d(-2, -1, 0, 3) / 4).norm() < 1e-12);
+}

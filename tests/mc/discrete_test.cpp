@@ -74,6 +74,11 @@ TEST_CASE("every Ising and Potts sampler agrees with enumeration") {
             enumerate(Lattice<2>({3, 3}), 3, 0.9, false));
 }
 
+TEST_CASE("Wolff's algorithm is ergodic at infinite temperature") {
+  test::check_chain("Wolff", mc::Wolff(mc::Ising(Lattice<2>({2, 2}), 0), 1), 50'000,
+                    {{"magnetisation", {0.375, 0.02}}});
+}
+
 TEST_CASE("every Ising sampler agrees with Kaufman's formula") {
   constexpr double h = 1e-5;
   const double energy =

@@ -116,6 +116,8 @@ TEST_CASE("a masked domain takes its boundary values") {
   pde::add_dirichlet_values(b, op, harmonic);
   CHECK(MaskedSolver(op).solve(u, b, {.tolerance = 1e-13}).converged());
   CHECK(test::distance(u, sample(op.mesh(), harmonic)) < 1e-9);  // the stencil is exact for it
+  CHECK(MaskedSolver(op).fmg(u, b).converged());
+  CHECK_THAT(u[0], test::WithinRel(b[0], 1e-14));  // a corner, which is masked
   CHECK_REFUSED("transfer::Galerkin",
                 Multigrid<Diffusion<2>, relax::RedBlack, transfer::Linear>(op));
 }

@@ -161,6 +161,7 @@ TEST_CASE("continuation inside full multigrid finds the broken vacuum") {
       });
   CHECK(report.converged());
   CHECK_THAT(mean(phi), test::WithinAbs(2, 1e-8));
+  CHECK(solver.solve(phi, zero).converged());  // a guess that is already the answer
 }
 
 TEST_CASE("a user's nonlinear operator runs in FAS") {

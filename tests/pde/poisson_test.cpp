@@ -120,6 +120,9 @@ TEST_CASE("a singular problem gets the solution of mean zero, or is reported") {
   const double excess = std::abs(mean(f)) * std::sqrt(40 * 56) / norm(f);
   const Report report = PoissonSolver<2>(op).solve(u, f);
   CHECK(report.status == Status::inconsistent);
+  auto unfinished = op.make_vector();
+  CHECK(PoissonSolver<2>(op).solve(unfinished, f, {.max_iterations = 1}).status ==
+        Status::iteration_limit);
   CHECK_THAT(report.residual, test::WithinRel(excess, 1e-9));
   remove_mean(f);
   CHECK(test::distance(test::image(op, u), f) < 1e-10);
@@ -137,6 +140,23 @@ TEST_CASE("Poisson multigrid refuses fields that do not fit") {
   CHECK_REFUSED("2 components", solver.cycle(doubled, u));
   CHECK_REFUSED("in place", op.apply(u, u));
   CHECK_REFUSED("mass", Poisson(op.lattice(), std::nan("")));
+}
+
+TEST_CASE("relaxation is not stalled while its residual falls back from an early rise") {
+  const Poisson op(Mesh(Lattice<2>({63, 63}), Boundary::dirichlet));
+  const auto b = sample(op.mesh(), [](const Point<2>&) { return 1; });
+  auto u = op.make_vector();
+  const Report report = relax::solve(op, u, b, {.tolerance = 1e-3}, relax::RedBlack{});
+  CHECK(report.history.at(100) > 1);
+  CHECK(report.converged());
+}
+
+TEST_CASE("a right-hand side whose residuals would underflow is refused") {
+  const Poisson<2, float> op(Lattice<2>({256, 256}), 0.1);
+  auto b = test::noise(op);
+  scale(b, 1e-14);
+  auto u = op.make_vector();
+  CHECK_REFUSED("too small", krylov::cg(op, u, b));
 }
 
 TEST_CASE("CG on several ranks gives the serial solution") {

@@ -66,6 +66,9 @@ class MonteCarlo(ProgramTest):
         for name, content in files.items():
             (self.folder / name).write_bytes(content)
         self.refuses("another run", "--checkpoint", "good", "--mass", 0.2)
+        self.refuses("different files", "--checkpoint", "good", "--series", "./good")
+        self.call("--model", "phi4", "--cycles", 10, "--checkpoint", "phi4")
+        self.refuses("another run", "--model", "phi4", "--checkpoint", "phi4", "--mass-squared", 0)
         self.refuses("seed", "--checkpoint", "good", "--seed", 2)
         self.refuses("truncated", "--checkpoint", "short")
         self.refuses("not a latmg checkpoint", "--checkpoint", "other")
@@ -76,6 +79,8 @@ class MonteCarlo(ProgramTest):
         self.refuses("--beta applies", "--beta", 1)
         self.refuses("two dimensions", "--model", "u1", "--size", "4x4x4")
         self.refuses("lambda", "--model", "phi4", "--lambda", -1)
+        self.refuses("rounding", "--mass", 1e-8)
+        self.refuses("even side", "--model", "xy", "--algorithm", "truncated", "--size", "9x9")
         self.refuses("--cycles", "--cycles", 0)
 
 

@@ -67,6 +67,8 @@ class Random {
     if (used_ == 4) {
       block_ = detail::philox(counter_, key_);
       counter_[1] += 1U << 8;
+      counter_[0] +=
+          counter_[1] >> 8 == 0 ? 1 : 0;  // a very long stream runs on into the next site's
       used_ = 0;
     }
     return block_[used_++];

@@ -2,6 +2,8 @@
 /// The nonlinear multigrid solver (Brandt §3.3).
 #pragma once
 
+#include <algorithm>
+#include <cmath>
 #include <functional>
 #include <ostream>
 #include <utility>
@@ -13,8 +15,8 @@
 namespace latmg {
 
 /// Solves A(x) = b by the full approximation scheme, with no global linearisation. The coarsest
-/// level is solved by Newton's method. Residuals are relative to ‖b − A(0)‖, or to that of the
-/// guess if zero is itself a solution.
+/// level is solved by Newton's method. Residuals are relative to ‖b − A(0)‖, or, if zero is itself
+/// a solution, to the larger of those of the guess and of half the guess.
 template <Operator A, RelaxationPolicy<A> Relax, TransferPolicy<A> Coarsening,
           class Cycle = cycle::V<1, 1>>
 class Fas {
@@ -77,7 +79,7 @@ class Fas {
   /// Improves x by one cycle.
   template <cycle::Observer<Level> O = cycle::Unobserved>
   void cycle(Out<A> x, In<A> b, O&& observe = {}) {
-    detail::check_shapes(op(), x, b);
+    levels_.check(x, b);
     levels_.finest.bind(x, b);
     levels_.run(observe);
   }
@@ -88,11 +90,18 @@ class Fas {
  private:
   void start(Out<A> x, In<A> b, detail::Monitor& monitor) {
     detail::check_system(op(), x, b, true);
-    typename A::Vector zero = op().make_vector();
-    levels_.finest.bind(zero, b);
-    const double at_zero = levels_.finest.residual_norm();
+    const auto residual_at = [&](Out<A> point) {
+      levels_.finest.bind(point, b);
+      return levels_.finest.residual_norm();
+    };
+    typename A::Vector trial = op().make_vector();
+    double reference = residual_at(trial);
+    if (!std::isnormal(reference)) {
+      // The guess's own residual would be no scale if the guess were good.
+      latmg::axpy(trial, 0.5, x);
+      reference = std::max(residual_at(trial), residual_at(x));
+    }
     levels_.finest.bind(x, b);
-    const double reference = std::isnormal(at_zero) ? at_zero : levels_.finest.residual_norm();
     monitor.set_reference(reference > 0 ? reference : 1);
   }
 

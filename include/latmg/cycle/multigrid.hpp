@@ -71,14 +71,14 @@ class Multigrid {
   /// Improves x by one cycle.
   template <cycle::Observer<Finest> O = cycle::Unobserved>
   void cycle(Out<A> x, In<A> b, O&& observe = {}) {
-    detail::check_shapes(op(), x, b);
+    levels_.check(x, b);
     levels_.finest.bind(x, b, false);
     levels_.run(observe);
   }
 
   /// Sets z to the result of one cycle on A z = r from zero.
   void precondition(Out<A> z, In<A> r) {
-    detail::check_shapes(op(), z, r);
+    levels_.check(z, r);
     levels_.finest.bind(z, r, true);
     levels_.run();
   }

@@ -139,7 +139,8 @@ requires(D >= 2) GaugeField<G, D> generate(const Lattice<D>& lattice,
       return GaugeField<G, D>(lattice);
     }
   }();
-  HeatBath bath{.beta = options.beta, .seed = options.seed};
+  // Far from the sweeps of a chain that goes on from this field with the same seed.
+  HeatBath bath{.beta = options.beta, .seed = options.seed, .sweeps_done = std::uint64_t{1} << 48};
   for (int done = 1; done <= sweeps; ++done) {
     bath.sweep(links);
     if (options.progress) {

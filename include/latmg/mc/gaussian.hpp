@@ -38,6 +38,12 @@ class Gaussian {
       : op_(std::move(op)), weights_(std::make_shared<State>(weights_for(op_))) {
     detail::require(!op_.singular() || op_.lattice().extent(0) > 1,
                     "a massless model needs more than one site along the first axis");
+    double diagonal = 0;
+    op_.for_each_entry(0, [&](Index column, double value) { diagonal += column == 0 ? value : 0; });
+    detail::require(op_.mass() == 0 || op_.mesh().has(Boundary::dirichlet) ||
+                        op_.mass() * op_.mass() > 1e-11 * diagonal,
+                    "the mass ", op_.mass(),
+                    " is lost in the rounding of the couplings; use a larger one, or zero");
   }
 
   [[nodiscard]] const A& op() const { return op_; }

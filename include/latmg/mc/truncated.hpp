@@ -221,6 +221,9 @@ class TruncatedEngine {
         limits[axis] *= 2;
       }
     }
+    require(levels_.size() > 1,
+            "the truncated scheme needs an even side of at least 4, but the lattice is ",
+            model.lattice());
     levels_.front().uniform = true;
   }
 

@@ -33,6 +33,9 @@ class Wolff : public detail::SamplerBase<M> {
       Random random = this->stream().sequence();
       const auto seed = static_cast<Index>(random.uniform() * static_cast<double>(table_.volume()));
       if constexpr (DiscreteModel<M>) {
+        if (random() % 64 == 0) {
+          continue;  // or at high temperature the number of flipped spins would keep its parity
+        }
         const double old = spins[seed];
         const double next = model.spin(
             (model.label(old) + 1 + static_cast<int>(random.uniform() * (model.states() - 1))) %

@@ -29,8 +29,13 @@ template <Vector V>
 double checked_norm(const V& v, const char* name) {
   using Real = RealOf<ScalarOf<V>>;
   const double size = latmg::norm(v);
-  const double smallest =
-      std::sqrt(std::numeric_limits<Real>::min()) / std::numeric_limits<Real>::epsilon();
+  auto entries = static_cast<double>(v.size());
+  if constexpr (requires { v.lattice().volume(); }) {
+    entries = static_cast<double>(v.lattice().volume());  // the same on every rank
+  }
+  // A residual at the rounding of v must still have squares that do not underflow.
+  const double smallest = std::sqrt(std::max(entries, 1.0) * std::numeric_limits<Real>::min()) /
+                          std::numeric_limits<Real>::epsilon();
   if (std::isfinite(size) && size >= smallest) {
     return size;
   }
@@ -85,7 +90,8 @@ double check_system(const A& a, In<A> x, In<A> b, bool reads_guess) {
 /// true residual, and one or more calls of `step`, with whatever estimate it has.
 class Monitor {
  public:
-  /// The solve stalls after `patience` checks in a row without a new best residual.
+  /// The solve stalls when, since its best residual, `patience` checks have failed to improve on
+  /// the one before. A residual that rose and is falling again is therefore no stall.
   Monitor(SolveOptions options, int default_iterations, int patience = 4)
       : options_(std::move(options)),
         limit_(options_.max_iterations.value_or(default_iterations)),
@@ -159,11 +165,15 @@ class Monitor {
   /// Takes the norm of the true residual. Returns whether to go on.
   bool check(double residual_norm) {
     const double relative = residual_norm / reference_;
-    report_.residual = relative;
     if (report_.history.empty()) {
       report_.history.push_back(relative);
     }
-    fruitless_ = relative < best_ * (1 - 1e-9) ? 0 : fruitless_ + 1;
+    if (relative < best_ * (1 - 1e-9)) {
+      fruitless_ = 0;
+    } else if (relative >= report_.residual * (1 - 1e-9)) {
+      ++fruitless_;
+    }
+    report_.residual = relative;
     best_ = std::min(best_, relative);
     if (relative <= options_.tolerance ||
         (single_pass_ && report_.iterations > 0 && relative < 1)) {
@@ -196,7 +206,7 @@ class Monitor {
   Report finish() {
     report_.seconds = watch_.seconds();
     report_.residual = std::hypot(report_.residual, unreachable_);
-    if (inconsistent_) {
+    if (inconsistent_ && report_.converged()) {
       report_.status = Status::inconsistent;
     }
     return std::move(report_);

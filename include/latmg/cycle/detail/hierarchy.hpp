@@ -46,6 +46,19 @@ class Hierarchy {
     return work == 0 ? 0 : work / static_cast<double>(finest.size());
   }
 
+  /// The checks that are cheap enough for every cycle.
+  template <Vector X, Vector B>
+  void check(const X& x, const B& b) {
+    check_shapes(finest.op(), x, b);
+    if constexpr (!requires { finest.op().check(x, ""); }) {
+      if (entries_ == 0) {
+        entries_ = static_cast<Index>(finest.op().make_vector().size());
+      }
+      require(static_cast<Index>(x.size()) == entries_, "the vectors have ", x.size(),
+              " entries, but the operator's have ", entries_);
+    }
+  }
+
   template <class O = cycle::Unobserved>
   void run(O&& observe = {}) {
     cycle::run(finest, std::span<Coarse>(coarser), schedule_, observe);
@@ -104,6 +117,7 @@ class Hierarchy {
   }
 
   Cycle schedule_;
+  Index entries_ = 0;  // of a vector, once `check` has needed it
 };
 
 }  // namespace latmg::detail

@@ -143,16 +143,20 @@ class StencilRows {
     const Line line = describe(u, row);
     Real* own = u + row.index * n_;
     b += row.index * n_;
-    const P steps = (lane_numbers<P>() & 1) == first ? broadcast<P>(static_cast<Real>(omega)) : P{};
+    const P chosen = (lane_numbers<P>() & 1) == first ? broadcast<P>(Real{1}) : P{};
+    // Masked sites are not over-relaxed, so that one sweep solves their equations.
+    const Real* domain = mask_ ? mask() + row.index * n_ : nullptr;
+    const auto excess = static_cast<Real>(omega - 1);
     Index i = 0;
     for (const Index n = n_; i + lanes<Real> < n; i += lanes<Real>) {
+      const P steps = chosen + excess * (domain != nullptr ? chosen * load<P>(domain + i) : chosen);
       store(own + i, load<P>(own + i) +
                          steps * (load<P>(b + i) - load<P>(image + i)) / load<P>(line.values + i));
     }
     for (i += first; i < n_; i += 2) {
+      const Real step = 1 + excess * (domain != nullptr ? domain[i] : 1);
       // The last site of an odd ring has a neighbour of its own colour, which has just changed.
-      own[i] += static_cast<Real>(omega) * (b[i] - (i + 1 < n_ ? image[i] : product(line, i))) /
-                line.values[i];
+      own[i] += step * (b[i] - (i + 1 < n_ ? image[i] : product(line, i))) / line.values[i];
     }
   }
 

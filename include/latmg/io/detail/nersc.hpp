@@ -50,10 +50,16 @@ class NerscReader {
     offset_ = std::min(static_cast<Index>(line_end), file.size());
     read_layout(file);
     records_.check(file, file.size() - offset_);
-    // Blank lines may follow the header; the length of the data tells them from the data.
-    const Index spare = file.size() - offset_ - records_.bytes();
-    if (spare < 4096 && trimmed(file.peek(offset_, spare)).empty()) {
-      offset_ += spare;
+    // Blank lines may follow the header, but data can look blank too: they start where they make
+    // sense.
+    const std::string spare = file.peek(offset_, file.size() - offset_ - records_.bytes());
+    for (auto blank =
+             static_cast<Index>(std::min(spare.find_first_not_of(white_space), spare.size()));
+         blank > 0; --blank) {
+      if (records_.has_unit_rows(file.peek(offset_ + blank, records_.site_bytes()))) {
+        offset_ += blank;
+        break;
+      }
     }
 
     if (keys_.contains("CHECKSUM")) {
@@ -124,9 +130,10 @@ class NerscReader {
     records_.order = ending == "LITTLE" ? std::endian::little : std::endian::big;
 
     // Writers differ on whether the short type of SU(2) has one row or two: the length decides.
-    records_.rows = records_.colours;
-    if (type == bare && (records_.colours == 3 || records_.bytes() > file.size() - offset_)) {
-      --records_.rows;
+    records_.rows = records_.colours - (type == bare ? 1 : 0);
+    constexpr Index blank_lines = 16;
+    if (records_.rows == 1 && file.size() - offset_ > records_.bytes() + blank_lines) {
+      records_.rows = 2;
     }
   }
 

@@ -17,6 +17,9 @@
 namespace latmg::detail {
 
 struct SiteRecords {
+  /// What blank lines and padding may add to a file.
+  static constexpr Index most_spare_bytes = 4096;
+
   std::vector<Index> size;
   int colours;
   int rows;  ///< Stored for each link: all, or all but the last.
@@ -30,11 +33,28 @@ struct SiteRecords {
   [[nodiscard]] Index sites() const { return checked_product(size).value_or(0); }
   [[nodiscard]] Index bytes() const { return sites() * site_bytes(); }
 
-  /// Throws unless the size is sound and `available` bytes hold the links.
+  /// Throws unless the size is sound and the links fill the `available` bytes.
   void check(const InputFile& file, Index available) const {
     file.expect(sites() > 0, "claims the impossible size ", format_size(size));
     file.expect(bytes() <= available, "is truncated: a ", format_size(size), " field needs ",
                 bytes(), " bytes of links, but there are ", available);
+    file.expect(available - bytes() <= most_spare_bytes, "is too long: a ", format_size(size),
+                " field needs ", bytes(), " bytes of links, but there are ", available);
+  }
+
+  /// Whether every row in the bytes of one site has length 1.
+  [[nodiscard]] bool has_unit_rows(std::string_view site) const {
+    const Index row_bytes = 2 * colours * real_bytes();
+    for (Index row = 0; row + row_bytes <= std::ssize(site); row += row_bytes) {
+      double sum = 0;
+      for (Index at = row; at < row + row_bytes; at += real_bytes()) {
+        sum += squared(real_at(&site[at]));
+      }
+      if (!(std::abs(sum - 1) < 1e-3)) {
+        return false;
+      }
+    }
+    return true;
   }
 
   /// Fills `links`, laid out as in a GaugeField, and calls see(bytes of a site, its rank in the
@@ -52,7 +72,7 @@ struct SiteRecords {
         for (std::size_t mu = 0; mu < size.size(); ++mu, link += colours * colours) {
           double* to = as_reals(link);
           for (int k = 0; k < 2 * rows * colours; ++k, from += real_bytes()) {
-            to[k] = real_bytes() == 4 ? decode<float>(from, order) : decode<double>(from, order);
+            to[k] = real_at(from);
           }
           if (rows < colours) {
             colours == 2 ? complete<2>(link) : complete<3>(link);
@@ -85,6 +105,10 @@ struct SiteRecords {
   }
 
  private:
+  [[nodiscard]] double real_at(const char* from) const {
+    return real_bytes() == 4 ? decode<float>(from, order) : decode<double>(from, order);
+  }
+
   [[nodiscard]] StridedWalk walk_sites() const {
     const std::vector<Index> strides = dense_strides(size, std::ssize(size) * colours * colours);
     return {{size.rbegin(), size.rend()}, {strides.rbegin(), strides.rend()}};
