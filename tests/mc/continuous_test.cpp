@@ -111,7 +111,7 @@ TEST_CASE("the truncated scheme is right at small accuracy, and biased at large"
   };
   const test::ExactValues exact = spin_chain(2, 1.6);
   test::check_chain("truncated", on_ring(1e-4), 30'000, exact);
-  const mc::Estimate rough = test::run_chain(on_ring(0.1), 5000).estimate("energy", 200);
+  const mc::Estimate rough = test::run_chain(on_ring(0.1), 30'000).estimate("energy", 200);
   CHECK(std::abs(rough.mean - exact.at("energy").value) > 6 * rough.error);
 
   const mc::XY<2> model(Lattice<2>({8, 12}), 1.2);

@@ -134,8 +134,9 @@ namespace gauge {
 /// Transforms the links to a local maximum of the link trace, unless they already meet the
 /// tolerance: a field that is stationary is left as it is, even at a saddle. There are many (Gribov
 /// copies), and which one is found depends on the method and on the starting gauge. If the report
-/// says that θ was not reached, the links are still a gauge transformation of those given. \throws
-/// InvalidArgument if a link is not in the group.
+/// says that θ was not reached, the links are still a gauge transformation of those given.
+///
+/// \throws InvalidArgument if a link is not in the group.
 template <GaugeGroup G, int D>
 requires(D >= 2) Fixing<G, D> fix(GaugeField<G, D>& links, const FixOptions& options = {}) {
   const detail::Stopwatch watch;

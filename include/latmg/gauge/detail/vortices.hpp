@@ -36,7 +36,8 @@ class VortexPlacement {
           std::copysign(two_pi, charge);
     }
     constexpr int tilings = 3;
-    constexpr Index smallest_side = 16;
+    // A vortex left a few sites from its place costs the iteration a slow hop for each of them.
+    constexpr Index smallest_side = 4;
     for (Index side = std::max(n[0], n[1]); side >= smallest_side; side /= 2) {
       for (int tiling = 0; tiling < tilings; ++tiling) {
         add_pairs(side, tiling * side / tilings);
