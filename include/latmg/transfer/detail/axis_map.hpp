@@ -183,6 +183,7 @@ class AxisMap {
   void apply_singly(Real* out, const Real* in, Index width, Index begin, Index end) const {
     using Half = Pack<Real, std::max(w / 2, 2)>;
     using Quarter = Pack<Real, 16 / sizeof(Real)>;
+    // NOLINTNEXTLINE(bugprone-branch-clone): the two types are one where vectors are narrow.
     if (width % width_of<Half> == 0) {
       apply_to_cells<Add, Half>(out, in, width, begin, end);
     } else if (width % width_of<Quarter> == 0) {
