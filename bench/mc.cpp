@@ -11,11 +11,11 @@ using bench::Counters;
 
 const double critical = std::log(1 + std::numbers::sqrt2) / 2;
 
-/// Runs until the series is 8,000 cycles and 400 τ_int long or the time is up, and returns the
+/// Runs until the series is `least_cycles` and 400 τ_int long or the time is up, and returns the
 /// seconds that a cycle takes without its measurement. `warm_up(state)` equilibrates.
 template <class Make, class WarmUp>
 void add_chain(const std::string& name, const std::string& observable, double budget,
-               const Make& make, const WarmUp& warm_up) {
+               const Make& make, const WarmUp& warm_up, std::size_t least_cycles = 8000) {
   bench::add(name, bench::thread_counts().back(), 1, [=](Counters& counters) {
     auto sampler = make();
     auto state = sampler.model().make_state();
@@ -25,7 +25,7 @@ void add_chain(const std::string& name, const std::string& observable, double bu
     std::vector<double> series;
     double seconds = 0;
     const detail::Stopwatch watch;
-    for (std::size_t goal = 8000;
+    for (std::size_t goal = least_cycles;
          series.size() < goal && watch.seconds() < (bench::quick() ? 0.3 : budget);) {
       seconds += bench::seconds_for([&] { sampler.cycle(state); });
       series.push_back(sampler.model().measure(state)[column]);
@@ -157,7 +157,8 @@ void add_ising(Index n) {
   const M model(Lattice<2>({n, n}), critical);
   const auto clusters = [=] { return mc::SwendsenWang(model, 1); };
   const auto add = [&](const char* algorithm, const auto& make) {
-    add_chain(title("Ising", algorithm, n), "susceptibility", 6, make, warmed_by(clusters, 200));
+    add_chain(title("Ising", algorithm, n), "susceptibility", 6, make, warmed_by(clusters, 200),
+              100'000);
   };
   add("Metropolis", [=] { return mc::Local<M, relax::Metropolis>(model, 1); });
   add("Swendsen-Wang", clusters);
