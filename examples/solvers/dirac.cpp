@@ -56,12 +56,8 @@ void solve(Solver solver, double setup_seconds, const Request& request,
 }
 
 template <GaugeGroup G, int D>
-cli::Results run(const Request& request, std::optional<io::GaugeFile>& file) {
-  GaugeField<G, D> links =
-      file ? file->read<G, D>() : request.ensemble.generate<G, D>(request.seed);
-  if (request.tile != 1) {
-    links = gauge::tile(links, request.tile);
-  }
+cli::Results run(const Request& request, cli::GaugeSource& field) {
+  const GaugeField<G, D> links = field.links<G, D>(request.seed, request.tile);
   const dirac::Staggered op(links, request.mass);
 
   std::optional<Field<std::complex<double>, D>> source;
@@ -95,18 +91,13 @@ cli::Results run(const Request& request, std::optional<io::GaugeFile>& file) {
 
 cli::Results run(const Request& request) {
   cli::require(request.csw == 0, "--csw applies only to Wilson fermions");
-  std::optional<io::GaugeFile> file;
-  if (!request.gauge.empty()) {
-    file.emplace(request.gauge, io::ReadOptions{request.ensemble.given_size()});
-  }
-  const std::size_t dimensions = (file ? file->info().size : request.ensemble.extents()).size();
+  cli::GaugeSource field(request.gauge, request.ensemble);
   return io::with_gauge_type(
-      file ? file->info().colours : request.ensemble.colours(), dimensions,
-      [&]<class G, int D>() -> cli::Results {
+      field.colours(), field.size().size(), [&]<class G, int D>() -> cli::Results {
         if constexpr (D == 3) {
           throw InvalidArgument("the field must have 2 or 4 dimensions, not 3");
         } else {
-          return run<G, D>(request, file);
+          return run<G, D>(request, field);
         }
       });
 }

@@ -1,13 +1,14 @@
-// The flags by which a program is told to generate a gauge field.
+// How a program gets its gauge field: from a file, or generated as its flags say.
 #pragma once
 
 #include <cstdint>
 #include <optional>
 #include <string>
+#include <utility>
 #include <vector>
 
-#include <latmg/gauge/heat_bath.hpp>
-#include <latmg/io/text.hpp>
+#include <latmg/gauge.hpp>
+#include <latmg/io.hpp>
 
 #include "program.hpp"
 
@@ -24,24 +25,53 @@ struct Ensemble {
     flags.number("--beta", beta, "Coupling to generate at");
     flags.number("--sweeps", sweeps, "Heat-bath sweeps (default 100; 2D U(1) is drawn exactly)");
   }
+};
 
-  [[nodiscard]] int colours() const { return group == "u1" ? 1 : group.back() - '0'; }
-
-  /// What --size says, or nothing.
-  [[nodiscard]] std::vector<latmg::Index> given_size() const {
-    return size.empty() ? std::vector<latmg::Index>{} : latmg::io::parse_size(size);
+/// A gauge file, or if its path is empty a field to be generated.
+class GaugeSource {
+ public:
+  GaugeSource(const std::string& path, Ensemble ensemble) : ensemble_(std::move(ensemble)) {
+    const std::string& given = ensemble_.size;
+    if (!given.empty() || path.empty()) {
+      size_ = latmg::io::parse_size(!given.empty()            ? given
+                                    : ensemble_.group == "u1" ? "64x64"
+                                                              : "4x4x4x8");
+    }
+    if (!path.empty()) {
+      size_ = file_.emplace(path, latmg::io::ReadOptions{size_}).info().size;
+    }
   }
 
-  [[nodiscard]] std::vector<latmg::Index> extents() const {
-    return latmg::io::parse_size(!size.empty() ? size : group == "u1" ? "64x64" : "4x4x4x8");
+  [[nodiscard]] int colours() const {
+    return file_                     ? file_->info().colours
+           : ensemble_.group == "u1" ? 1
+                                     : ensemble_.group.back() - '0';
+  }
+
+  /// Before tiling.
+  [[nodiscard]] const std::vector<latmg::Index>& size() const { return size_; }
+
+  [[nodiscard]] latmg::io::GaugeInfo info() const {
+    return file_ ? file_->info() : latmg::io::GaugeInfo{};
   }
 
   template <latmg::GaugeGroup G, int D>
-  [[nodiscard]] latmg::GaugeField<G, D> generate(std::uint64_t seed) const {
-    return latmg::gauge::generate<G>(
-        latmg::io::make_lattice<D>(extents()),
-        {beta, seed, sweeps, [](int done) { show_progress("sweep", done); }});
+  [[nodiscard]] latmg::GaugeField<G, D> links(std::uint64_t seed, int tile) {
+    latmg::GaugeField<G, D> field =
+        file_ ? file_->read<G, D>()
+              : latmg::gauge::generate<G>(latmg::io::make_lattice<D>(size_),
+                                          {ensemble_.beta, seed, ensemble_.sweeps,
+                                           [](int done) { show_progress("sweep", done); }});
+    if (tile != 1) {
+      field = latmg::gauge::tile(field, tile);
+    }
+    return field;
   }
+
+ private:
+  Ensemble ensemble_;
+  std::vector<latmg::Index> size_;
+  std::optional<latmg::io::GaugeFile> file_;
 };
 
 }  // namespace cli

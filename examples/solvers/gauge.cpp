@@ -64,12 +64,8 @@ gauge::Fixing<G, D> fix(GaugeField<G, D>& links, const Request& request) {
 }
 
 template <GaugeGroup G, int D>
-cli::Results run(const Request& request, std::optional<io::GaugeFile>& file) {
-  GaugeField<G, D> links =
-      file ? file->read<G, D>() : request.ensemble.generate<G, D>(request.seed);
-  if (request.tile != 1) {
-    links = gauge::tile(links, request.tile);
-  }
+cli::Results run(const Request& request, cli::GaugeSource& field) {
+  GaugeField<G, D> links = field.links<G, D>(request.seed, request.tile);
   const std::vector<Index> size(links.lattice().extents().begin(), links.lattice().extents().end());
   std::optional<gauge::Fixing<G, D>> fixing;
   if (request.fixing) {
@@ -79,7 +75,7 @@ cli::Results run(const Request& request, std::optional<io::GaugeFile>& file) {
                       std::vector<Index>(G::colours > 1 ? 2 : 0, G::colours));
     }
   }
-  io::GaugeInfo info = file ? file->info() : io::GaugeInfo{};
+  io::GaugeInfo info = field.info();
   if (!request.out.empty()) {
     io::write_gauge(request.out, links, request.write_options());
     info = io::plan_gauge_file(request.out, G::colours, size, request.write_options());
@@ -105,18 +101,13 @@ cli::Results run(const Request& request, std::optional<io::GaugeFile>& file) {
 }
 
 cli::Results run(const Request& request) {
-  std::optional<io::GaugeFile> file;
-  if (!request.in.empty()) {
-    file.emplace(request.in, io::ReadOptions{request.ensemble.given_size()});
-  }
-  const int colours = file ? file->info().colours : request.ensemble.colours();
-  const std::vector<Index> size = file ? file->info().size : request.ensemble.extents();
+  cli::GaugeSource field(request.in, request.ensemble);
   if (!request.out.empty()) {
-    io::plan_gauge_file(request.out, colours, size,
-                        request.write_options());  // refuses before the work
+    // This refuses an impossible output before the work.
+    io::plan_gauge_file(request.out, field.colours(), field.size(), request.write_options());
   }
-  return io::with_gauge_type(colours, size.size(),
-                             [&]<class G, int D>() { return run<G, D>(request, file); });
+  return io::with_gauge_type(field.colours(), field.size().size(),
+                             [&]<class G, int D>() { return run<G, D>(request, field); });
 }
 
 }  // namespace
