@@ -4,6 +4,8 @@
 #include <iomanip>
 #include <sstream>
 
+#include <latmg/io/text.hpp>
+
 #include <nlohmann/json.hpp>
 
 namespace cli {
@@ -15,9 +17,7 @@ void print(std::ostream& out, const T& value) {
 }
 
 void print(std::ostream& out, const std::vector<latmg::Index>& size) {
-  for (std::size_t i = 0; i < size.size(); ++i) {
-    out << (i == 0 ? "" : "x") << size[i];
-  }
+  out << latmg::io::format_size(size);
 }
 
 void print(std::ostream& out, const std::vector<double>& values) {
