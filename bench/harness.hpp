@@ -45,14 +45,18 @@ double seconds_for(const Work& work) {
   return watch.seconds();
 }
 
+inline double median(std::vector<double> values) {
+  std::sort(values.begin(), values.end());
+  return values[values.size() / 2];
+}
+
 /// The median time of several calls, after one to warm up.
 template <class Work>
 double typical_seconds(int calls, const Work& work) {
   work();
   std::vector<double> times(calls);
   std::generate(times.begin(), times.end(), [&] { return seconds_for(work); });
-  std::sort(times.begin(), times.end());
-  return times[calls / 2];
+  return median(times);
 }
 
 /// A line of /proc/self/status in bytes, or 0 where there is none.

@@ -9,7 +9,9 @@ import re
 import statistics
 import subprocess
 
-SUITES = ["dirac", "poisson", "gauge", "mc"]
+# Each suite's program, and a filter for its cases.
+SUITES = {"dirac": ("dirac", "-^map"), "map": ("dirac", "^map"), "qcd": ("qcd", "."),
+          "poisson": ("poisson", "."), "gauge": ("gauge", "."), "mc": ("mc", ".")}
 DOCS = pathlib.Path(__file__).resolve().parent.parent / "docs"
 
 
@@ -71,8 +73,9 @@ def main():
     for suite in arguments.suites or SUITES:
         results = folder / f"{suite}.json"
         if not arguments.reuse:
-            subprocess.run([arguments.build / "bin" / f"bench-{suite}", f"--benchmark_out={results}",
-                            "--benchmark_enable_random_interleaving=true"],
+            program, cases = SUITES[suite]
+            subprocess.run([arguments.build / "bin" / f"bench-{program}", f"--benchmark_out={results}",
+                            f"--benchmark_filter={cases}", "--benchmark_enable_random_interleaving=true"],
                            env=environment, check=True)
         source = f"`cmake/quickstart.sh bench {suite}` on {processor()}, {arguments.compiler}."
         report = importlib.import_module(f"report_{suite}").report

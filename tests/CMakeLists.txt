@@ -16,6 +16,8 @@ foreach(folder core grid cycle relax transfer krylov pde gauge dirac mc io)
   add_dependencies(tests test-${folder})
   add_test(NAME ${folder} COMMAND test-${folder} "~[files]")
 endforeach()
+# These share most of their templates, so each folder is one translation unit.
+set_target_properties(test-dirac PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 foreach(folder gauge dirac io)
   add_test(NAME ${folder}.files COMMAND test-${folder} "[files]")
   set_tests_properties(${folder}.files PROPERTIES SKIP_RETURN_CODE 77)

@@ -1,8 +1,12 @@
 // latmg-dirac: solves the Dirac equation on a gauge field from a file, or on a generated one.
+#include <functional>
+#include <memory>
 #include <optional>
 #include <string>
+#include <vector>
 
-#include <latmg/latmg.hpp>
+#include <latmg/dirac.hpp>
+#include <latmg/io.hpp>
 
 #include "ensemble.hpp"
 
@@ -18,6 +22,11 @@ struct Request {
   double mass = 0.01;
   double csw = 0;
   std::string method = "mg";
+  std::string coarse_links = "transported";
+  std::string cycle = "V";
+  std::string coarsest = "kaczmarz";
+  std::string load_setup;
+  std::string save_setup;
   std::string source = "point";
   double tolerance = 1e-10;
   std::optional<int> max_iterations;
@@ -25,79 +34,141 @@ struct Request {
   std::uint64_t seed = 1;
 };
 
-template <dirac::DiracSolver Solver>
-void solve(Solver solver, double setup_seconds, const Request& request,
-           const std::optional<typename Solver::Operator::Vector>& source, cli::Results& results) {
+/// Any solver's two uses, so that what follows them is compiled only once for each dimension.
+template <int D>
+struct Solver {
+  using View = FieldView<const std::complex<double>, D>;
+
+  std::function<Report(FieldView<std::complex<double>, D>, View, const SolveOptions&)> solve;
+  std::function<dirac::Correlator(const SolveOptions&, const std::function<void(int, View)>&)>
+      correlator;
+
+  template <dirac::DiracSolver S>
+  explicit Solver(S solver) {
+    const auto held = std::make_shared<S>(std::move(solver));
+    solve = [held](auto psi, View source, const SolveOptions& options) {
+      return held->solve(psi, source, options);
+    };
+    correlator = [held](const SolveOptions& options, const std::function<void(int, View)>& keep) {
+      return dirac::pion_correlator(*held, options, keep);
+    };
+  }
+};
+
+dirac::TransportPlan<> transport_plan(const Request& request) {
+  using dirac::CoarseLinks;
+  const std::string& links = request.coarse_links;
+  return {.coarsening = {.links = links == "injected"      ? CoarseLinks::injected
+                                  : links == "transported" ? CoarseLinks::transported
+                                  : links == "averaged"    ? CoarseLinks::averaged
+                                                           : CoarseLinks::direct,
+                         .hand_over = request.coarsest == "adaptive"},
+          .schedule = {.cycle_index = request.cycle == "W" ? 2 : 1},
+          .full = request.cycle == "FMG"};
+}
+
+template <class Op, int D = Op::dimensions>
+Solver<D> make_solver(const Op& op, const Request& request, cli::Results& results) {
+  const cli::Timer setup;
+  const auto finish = [&](auto solver) {
+    results.add("setup_seconds", setup.seconds());
+    if constexpr (requires { solver.levels(); }) {
+      results.add("levels", std::int64_t{solver.levels()});
+    }
+    if constexpr (requires { solver.setup(); }) {
+      if (!request.save_setup.empty()) {
+        io::write_setup(request.save_setup, solver.setup());
+      }
+    }
+    return Solver<D>(std::move(solver));
+  };
+  if constexpr (dirac::TransportOperator<Op>) {
+    if (request.method == "transport") {
+      return finish(dirac::TransportMultigrid(op, transport_plan(request)));
+    }
+  }
+  if (request.method == "mg") {
+    return finish(request.load_setup.empty()
+                      ? dirac::multigrid(op)
+                      : dirac::multigrid(op, io::read_setup<D>(request.load_setup)));
+  }
+  return request.method == "cg"         ? finish(dirac::EvenOddCg(op))
+         : request.method == "bicgstab" ? finish(dirac::EvenOddBiCgStab(op))
+                                        : finish(dirac::Kaczmarz(op));
+}
+
+/// `axes` are those of spin and colour that are longer than 1.
+template <int D>
+void solve(const Solver<D>& solver, const Field<std::complex<double>, D>& source,
+           std::vector<Index> axes, const Request& request, cli::Results& results) {
   const SolveOptions options{request.tolerance, request.max_iterations,
                              [](int i, double r) { cli::show_progress("iteration", i, r); }};
-  // For a point source, a column for each colour of the source.
-  constexpr int colours = Solver::Operator::components;
-  const int columns = source ? 1 : colours;
-  typename Solver::Operator::Vector psi(solver.op().lattice(), colours * columns);
+  // For a point source, a column for each of its components.
+  const bool point = request.source == "point";
+  const int columns = point && !request.out.empty() ? source.components() : 1;
+  Field<std::complex<double>, D> psi(source.lattice(), source.components() * columns);
   dirac::Correlator pion;
-  if (source) {
-    pion.report = solver.solve(psi, *source, options);
-  } else {
-    pion = dirac::pion_correlator(solver, options, [&](int column, auto solution) {
-      for (Index i = 0; i < solution.size(); ++i) {
+  if (point) {
+    pion = solver.correlator(options, [&](int column, auto solution) {
+      for (Index i = 0; i < solution.size() && column < columns; ++i) {
         psi[i * columns + column] = solution[i];
       }
     });
+    const std::vector<Index> sink = axes;
+    axes.insert(axes.end(), sink.begin(), sink.end());
+  } else {
+    pion.report = solver.solve(psi, source, options);
   }
   results.add(pion.report);
-  results.add("setup_seconds", setup_seconds);
   results.add("solve_seconds", pion.report.seconds);
-  if (!source) {
+  if (point) {
     results.add("correlator", pion.values);
   }
   if (!request.out.empty()) {
-    io::write_field(request.out, psi, std::vector<Index>(columns > 1 ? 2 : 0, colours));
+    io::write_field(request.out, psi, axes);
   }
 }
 
-template <GaugeGroup G, int D>
-cli::Results run(const Request& request, cli::GaugeSource& field) {
-  const GaugeField<G, D> links = field.links<G, D>(request.seed, request.tile);
-  const dirac::Staggered op(links, request.mass);
-
-  std::optional<Field<std::complex<double>, D>> source;
+template <class Op>
+cli::Results run(const Op& op, const Request& request) {
+  typename Op::Vector source = op.make_vector();
   if (request.source == "random") {
-    fill_random(source.emplace(op.make_vector()), request.seed);
+    fill_random(source, request.seed);
   } else if (request.source != "point") {
-    source = io::read_field<std::complex<double>, D>(request.source);
-    op.check(*source, ("the source " + request.source).c_str());
+    source = io::read_field<std::complex<double>, Op::dimensions>(request.source);
+    op.check(source, ("the source " + request.source).c_str());
   }
-
   cli::Results results;
   results.add("size",
               std::vector<Index>(op.lattice().extents().begin(), op.lattice().extents().end()));
   results.add("plaquette", op.plaquette());
+  results.add("fermion", request.fermion);
   results.add("method", request.method);
-  const cli::Timer setup;
-  const auto solve_with = [&](auto solver) {
-    solve(std::move(solver), setup.seconds(), request, source, results);
-  };
-  if (request.method == "mg") {
-    solve_with(dirac::multigrid(op));
-  } else if (request.method == "cg") {
-    solve_with(dirac::EvenOddCg(op));
-  } else if (request.method == "bicgstab") {
-    solve_with(dirac::EvenOddBiCgStab(op));
-  } else {
-    solve_with(dirac::Kaczmarz(op));
-  }
+  std::vector<Index> axes{Op::spins, Op::Group::colours};
+  std::erase(axes, 1);
+  solve(make_solver(op, request, results), source, axes, request, results);
   return results;
 }
 
 cli::Results run(const Request& request) {
-  cli::require(request.csw == 0, "--csw applies only to Wilson fermions");
+  cli::require(request.fermion == "wilson" || request.csw == 0,
+               "--csw applies only to Wilson fermions");
+  cli::require(request.fermion == "staggered" || request.method != "transport",
+               "--method transport is only for staggered fermions");
   cli::GaugeSource field(request.gauge, request.ensemble);
   return io::with_gauge_type(
       field.colours(), field.size().size(), [&]<class G, int D>() -> cli::Results {
         if constexpr (D == 3) {
           throw InvalidArgument("the field must have 2 or 4 dimensions, not 3");
         } else {
-          return run<G, D>(request, field);
+          // The links are freed as soon as the operator has its copy.
+          const auto links = [&] { return field.links<G, D>(request.seed, request.tile); };
+          if (request.fermion == "wilson") {
+            const dirac::Wilson op(links(), request.mass, request.csw);
+            return run(op, request);
+          }
+          const dirac::Staggered op(links(), request.mass);
+          return run(op, request);
         }
       });
 }
@@ -114,10 +185,19 @@ int main(int argc, char** argv) {
              "not state it");
   request.ensemble.add_flags(flags);
   flags.number("--tile", request.tile, "Repeat the field this many times along each axis");
-  flags.choice("--fermion", request.fermion, {"staggered"}, "Discretisation");
+  flags.choice("--fermion", request.fermion, {"staggered", "wilson"}, "Discretisation");
   flags.number("--mass", request.mass, "Bare fermion mass");
   flags.number("--csw", request.csw, "Clover coefficient");
-  flags.choice("--method", request.method, {"mg", "cg", "bicgstab", "kaczmarz"}, "Solver");
+  flags.choice("--method", request.method, {"mg", "transport", "cg", "bicgstab", "kaczmarz"},
+               "Solver");
+  flags.text("--load-setup", request.load_setup, "mg: take the set-up from this file");
+  flags.output("--save-setup", request.save_setup, "mg: write the set-up to this file");
+  flags.choice("--coarse-links", request.coarse_links,
+               {"injected", "transported", "averaged", "direct"},
+               "transport: how coarse gauge fields are made");
+  flags.choice("--cycle", request.cycle, {"V", "W", "FMG"}, "transport: the cycle");
+  flags.choice("--coarsest", request.coarsest, {"kaczmarz", "adaptive"},
+               "transport: the solver of the coarsest level");
   flags.text("--source", request.source, "point, random or a .npy file");
   flags.number("--tol", request.tolerance, "Relative residual to reach");
   flags.number("--max-iterations", request.max_iterations, "Give up after this many iterations");
@@ -126,6 +206,14 @@ int main(int argc, char** argv) {
     for (const char* flag : {"--beta", "--sweeps"}) {
       cli::require(request.gauge.empty() || !flags.given(flag),
                    std::string(flag) + " is for generating a field, and cannot go with --gauge");
+    }
+    for (const auto& [flag, method] : {std::pair{"--load-setup", "mg"},
+                                       {"--save-setup", "mg"},
+                                       {"--coarse-links", "transport"},
+                                       {"--cycle", "transport"},
+                                       {"--coarsest", "transport"}}) {
+      cli::require(request.method == method || !flags.given(flag),
+                   std::string(flag) + " is only for --method " + method);
     }
     request.seed = program.seed();
     return run(request);

@@ -6,6 +6,7 @@
 #include "latmg/core/noise.hpp"
 #include "latmg/core/operator.hpp"
 #include "latmg/core/random.hpp"
+#include "latmg/core/recombination.hpp"
 #include "latmg/core/report.hpp"
 #include "latmg/core/threads.hpp"
 #include "latmg/core/types.hpp"

@@ -6,3 +6,4 @@
 #include "latmg/krylov/cg.hpp"
 #include "latmg/krylov/eigen.hpp"
 #include "latmg/krylov/gcr.hpp"
+#include "latmg/krylov/recombine.hpp"

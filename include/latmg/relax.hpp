@@ -8,6 +8,7 @@
 #include "latmg/relax/minimal_residual.hpp"
 #include "latmg/relax/near_boundary.hpp"
 #include "latmg/relax/normal_chebyshev.hpp"
+#include "latmg/relax/polynomial.hpp"
 #include "latmg/relax/red_black.hpp"
 #include "latmg/relax/solve.hpp"
 #include "latmg/relax/stochastic.hpp"

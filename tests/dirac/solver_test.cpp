@@ -7,28 +7,16 @@
 #include <latmg/relax.hpp>
 
 #include "support/catch.hpp"
-#include "support/fields.hpp"
+#include "support/dirac.hpp"
 #include "support/links.hpp"
 #include "support/reference.hpp"
 
 using namespace latmg;
-using Schwinger = dirac::Staggered<U1, 2>;
+using test::charged_field;
+using test::iterations;
+using test::Schwinger;
 
 namespace {
-
-/// Solves for a random source, checks the residual independently, and returns the iterations.
-template <class Solver>
-int iterations(Solver&& solver) {
-  const auto source = test::noise(solver.op());
-  auto psi = solver.op().make_vector();
-  const Report report = solver.solve(psi, source);
-  CAPTURE(solver.op().lattice(), solver.op().mass(), report);
-  CHECK(report.converged());
-  CHECK_THAT(test::distance(test::image(solver.op(), psi), source),
-             test::WithinRel(report.residual, 1e-3));
-  CHECK(report.residual <= 1e-10);
-  return report.iterations;
-}
 
 template <class Body>
 void for_each_method(const Schwinger& op, const Body& body) {
@@ -37,36 +25,10 @@ void for_each_method(const Schwinger& op, const Body& body) {
   body(dirac::EvenOddCg<Schwinger, double>(op));
   body(dirac::EvenOddBiCgStab(op));
   body(dirac::Kaczmarz(op));
-}
-
-GaugeField<U1, 2> charged_field(const Coord<2>& extents, double beta, std::uint64_t seed = 1) {
-  for (;; seed += 100) {
-    auto links = gauge::generate<U1>(Lattice<2>(extents), {.beta = beta, .seed = seed});
-    if (gauge::charge(links) != 0) {
-      return links;
-    }
-  }
+  body(dirac::TransportMultigrid(op));
 }
 
 }  // namespace
-
-TEST_CASE("multigrid gives the reference correlators", "[files]") {
-  for (const test::ReferenceFile& file : test::reference_files("u1_")) {
-    const auto links = io::read_gauge<U1, 2>(file.path);
-    for (const test::ReferenceCorrelator& reference : file.correlators) {
-      if (reference.fermion == "staggered") {
-        CAPTURE(file.path, reference.mass);
-        auto solver = dirac::multigrid(dirac::Staggered(links, reference.mass));
-        const dirac::Correlator pion = dirac::pion_correlator(solver, {.tolerance = 1e-12});
-        CHECK(pion.report.converged());
-        REQUIRE(pion.values.size() == reference.values.size());
-        for (std::size_t t = 0; t < pion.values.size(); ++t) {
-          CHECK_THAT(pion.values[t], test::WithinRel(reference.values[t], 1e-8));
-        }
-      }
-    }
-  }
-}
 
 TEST_CASE("multigrid takes at most 35 iterations on the reference fields", "[files]") {
   for (const test::ReferenceFile& file : test::reference_files("u1_")) {
@@ -144,12 +106,13 @@ TEST_CASE("CG slows down at small mass and multigrid does not") {
 TEST_CASE("other policies and more levels compose") {
   const Schwinger op(charged_field({96, 96}, 6), 0.001);
   const transfer::Adaptive four_levels{{{4, 4, 30}, {2, 8, 30}, {2, 16, 40}}};
-  auto deep = dirac::multigrid(op, {.relax = {8}, .coarsening = four_levels});
+  auto deep =
+      dirac::multigrid(op, {.relax = {8}, .coarsening = four_levels, .schedule = {.max_steps = 4}});
   CHECK(deep.levels() == 4);
   CHECK(iterations(deep) <= 30);
   const transfer::Adaptive small{{{8, 8, 60}}};
   CHECK(iterations(dirac::Multigrid<Schwinger, relax::MinimalResidual>(
-            op, {.steps = 6, .normal = true}, small)) <= 25);
+            op, {{.steps = 6, .normal = true}, small})) <= 25);
   CHECK(iterations(dirac::multigrid<double>(op.with_mass(1e-5))) <= 20);
 
   auto psi = op.make_vector();
@@ -158,7 +121,7 @@ TEST_CASE("other policies and more levels compose") {
 }
 
 TEST_CASE("the same solver runs on SU(3) in four dimensions") {
-  const dirac::Staggered op(test::random_links<SU3>(Lattice<4>({8, 4, 4, 8}), 0.35), 0.005);
+  const dirac::Staggered op(test::random_links<SU3>(Lattice<4>({16, 4, 4, 8}), 0.35), 0.005);
   auto solver = dirac::multigrid(op);
   CHECK(solver.levels() == 2);
   CHECK(iterations(solver) <= 20);

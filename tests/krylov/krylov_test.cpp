@@ -127,3 +127,28 @@ TEST_CASE("a singular operator on plain vectors gets its least-squares solution"
   CHECK(krylov::cg(CompleteGraph{}, x, b).status == Status::inconsistent);
   CHECK((x - Eigen::Vector4d(-2, -1, 0, 3) / 4).norm() < 1e-12);
 }
+
+TEST_CASE("recombination removes the few modes that a cycle misses") {
+  // Richardson's iteration reduces all modes tenfold but three, which it barely touches.
+  test::Dense<double> a{Eigen::MatrixXd(Eigen::VectorXd::LinSpaced(60, 0.9, 1.1).asDiagonal())};
+  a.matrix.diagonal().head(3) << 1e-3, 2e-3, 5e-3;
+  const auto solved = [&](krylov::Recombine<test::Dense<double>>& method) {
+    Eigen::VectorXd x = a.make_vector();
+    const Report report = method.solve(a, x, a.ramp(), {.max_iterations = 200}, Identity{});
+    CHECK_THAT(report.residual,
+               test::WithinRel((a.matrix * x - a.ramp()).norm() / a.ramp().norm(), 1e-3));
+    return report.iterations;
+  };
+  krylov::Recombine<test::Dense<double>> plain({.iterants = 1});
+  krylov::Recombine<test::Dense<double>> window({.iterants = 4});
+  krylov::Recombine<test::Dense<double>> stored(
+      {.iterants = 1, .stored_modes = 3, .isolating_cycles = 12});
+  krylov::Recombine<test::Dense<double>> on_demand({.iterants = 1, .most_modes = 8});
+  CHECK(solved(plain) == 200);
+  CHECK(solved(window) <= 70);
+  CHECK(solved(stored) <= 11);
+  CHECK(solved(on_demand) <= 40);
+  CHECK(solved(on_demand) <= 12);
+  Eigen::VectorXd x = a.make_vector();
+  CHECK_REFUSED("iterant", krylov::recombine(a, x, a.ramp(), {}, Identity{}, {.iterants = 0}));
+}

@@ -45,11 +45,43 @@ class Dirac(ProgramTest):
                           for ending in ("milc", "ildg", "scidac"))
         self.assertEqual(others, [first, first])
 
+    @needs_gauge_files
+    def test_wilson_clover_propagator(self):
+        path, reference = gauge_file("su3_4x4x4x8.nersc")
+        entry = next(e for e in reference["dirac"] if e["csw"])
+        flags = "--gauge", path, "--fermion", "wilson", "--mass", entry["mass"], "--csw", entry["csw"]
+        for method in "mg", "bicgstab", "cg":
+            results = self.results(*flags, "--method", method, "--out", "x.npy")
+            np.testing.assert_allclose(results["correlator"], entry["correlator"], 1e-6)
+        propagator = np.load(self.folder / "x.npy")
+        self.assertEqual(propagator.shape, (4, 4, 4, 8, 4, 3, 4, 3))
+        np.testing.assert_allclose((np.abs(propagator)**2).sum((0, 1, 2, 4, 5, 6, 7)), entry["correlator"], 1e-6)
+
+    def test_transport(self):
+        flags = "--size", "64x32", "--beta", 200
+        expected = self.results(*flags, "--method", "cg")["correlator"]
+        for extra in [(), ("--coarse-links", "injected", "--cycle", "W"), ("--coarse-links", "averaged", "--cycle", "FMG"),
+                      ("--coarse-links", "direct", "--coarsest", "adaptive")]:
+            results = self.results(*flags, "--method", "transport", *extra)
+            self.assertGreaterEqual(results["levels"], 3)
+            np.testing.assert_allclose(results["correlator"], expected, 1e-6)
+        self.refuses("staggered", "--method", "transport", "--fermion", "wilson")
+        self.refuses("--method transport", "--cycle", "W")
+        self.refuses("U(1)", "--method", "transport", "--group", "su2", "--sweeps", 1, "--coarse-links", "direct")
+
+    def test_saved_setup(self):
+        flags = "--fermion", "wilson", "--mass", -0.04
+        first = self.results(*flags, "--save-setup", "s.mg")
+        self.assertEqual(self.results(*flags, "--load-setup", "s.mg")["correlator"], first["correlator"])
+        self.refuses("another gauge field", *flags, "--seed", 2, "--load-setup", "s.mg")
+        self.refuses("Wilson operator", "--load-setup", "s.mg")
+
     def test_generated_groups(self):
         for group, size in ("su2", "16x12"), ("su3", "16x16"), ("u1", "4x4x4x6"), ("su2", "4x4x4x4"):
-            flags = "--group", group, "--size", size, "--sweeps", 5
-            np.testing.assert_allclose(self.results(*flags)["correlator"],
-                                       self.results(*flags, "--method", "cg")["correlator"], 1e-6)
+            for fermion in "staggered", "wilson":
+                flags = "--group", group, "--size", size, "--sweeps", 5, "--fermion", fermion
+                np.testing.assert_allclose(self.results(*flags)["correlator"],
+                                           self.results(*flags, "--method", "cg")["correlator"], 1e-6)
 
     def test_files_from_numpy(self):
         random = np.random.default_rng(1)

@@ -123,3 +123,19 @@ TEST_CASE("smoothers refuse parameters that cannot work") {
   CHECK_REFUSED("at least one step", relax::MinimalResidual{.steps = 0}.prepare(a));
   CHECK_REFUSED("apply_adjoint", relax::MinimalResidual{.normal = true}.prepare(a));
 }
+
+TEST_CASE("a learnt polynomial is a linear map that converges on a spectrum right of zero") {
+  const auto a = test::Dense<std::complex<double>>::random(80, 2);
+  auto smoother = make_smoother(relax::Polynomial{6}, a);
+  const auto relaxed = [&](const Eigen::VectorXcd& b) {
+    Eigen::VectorXcd x = a.make_vector();
+    smoother.relax(a, x, b, 2);
+    return x;
+  };
+  const Eigen::VectorXcd first = a.ramp();
+  const Eigen::VectorXcd second = a.matrix.col(3);
+  CHECK((relaxed(first + second) - relaxed(first) - relaxed(second)).norm() < 1e-13);
+  // The eigenvalues fill a disc of half its distance from zero, so a step gains a factor 2.
+  CHECK((test::image(a, relaxed(first)) - first).norm() < 2e-3 * first.norm());
+  CHECK_REFUSED("degree", make_smoother(relax::Polynomial{0}, a));
+}

@@ -37,16 +37,27 @@ class ThreadRanks {
   }
 
   [[nodiscard]] int rank() const { return rank_; }
-  [[nodiscard]] int ranks(int axis) const { return shared_->shape[axis]; }
+  [[nodiscard]] int ranks(int axis) const {
+    return (merged_ >> axis & 1) != 0 ? 1 : shared_->shape[axis];
+  }
   [[nodiscard]] int coordinate(int axis) const { return rank_ / stride(axis) % ranks(axis); }
+
+  [[nodiscard]] ThreadRanks merged(int axis) const {
+    ThreadRanks other = *this;
+    other.merged_ |= 1 << axis;
+    return other;
+  }
 
   void sum(std::span<double> values) const {
     const std::vector<double> own(values.begin(), values.end());
     meet(own.data(), [&] {
       std::fill(values.begin(), values.end(), 0);
-      for (const void* posted : shared_->posts) {
-        std::transform(values.begin(), values.end(), static_cast<const double*>(posted),
-                       values.begin(), std::plus<>());
+      for (int rank = 0; rank < std::ssize(shared_->posts); ++rank) {
+        if (is_in_grid(rank)) {
+          std::transform(values.begin(), values.end(),
+                         static_cast<const double*>(shared_->posts[rank]), values.begin(),
+                         std::plus<>());
+        }
       }
     });
   }
@@ -72,7 +83,17 @@ class ThreadRanks {
   ThreadRanks(std::shared_ptr<Shared> shared, int rank) : shared_(std::move(shared)), rank_(rank) {}
 
   [[nodiscard]] int stride(int axis) const {
-    return axis == 0 ? 1 : ranks(axis - 1) * stride(axis - 1);
+    return axis == 0 ? 1 : shared_->shape[axis - 1] * stride(axis - 1);
+  }
+
+  [[nodiscard]] bool is_in_grid(int rank) const {
+    for (int axis = 0; axis < std::ssize(shared_->shape); ++axis) {
+      if (ranks(axis) == 1 &&
+          (rank / stride(axis) - rank_ / stride(axis)) % shared_->shape[axis] != 0) {
+        return false;
+      }
+    }
+    return true;
   }
 
   template <class Read>
@@ -85,6 +106,7 @@ class ThreadRanks {
 
   std::shared_ptr<Shared> shared_;
   int rank_;
+  int merged_ = 0;  // a bit for each axis
 };
 
 /// Copies each rank's part into a field on the whole lattice.

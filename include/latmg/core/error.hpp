@@ -2,10 +2,12 @@
 /// The exceptions that latmg throws.
 #pragma once
 
+#include <initializer_list>
 #include <locale>
 #include <sstream>
 #include <stdexcept>
 #include <string>
+#include <type_traits>
 
 namespace latmg {
 
@@ -30,19 +32,56 @@ class FileError : public Error {
 
 namespace detail {
 
-template <class... Parts>
-std::string concat(const Parts&... parts) {
+/// Anything that can be printed. Messages are made of these so that each costs little code.
+class Printable {
+ public:
+  Printable(const char* text)
+      : Printable(text,
+                  [](std::ostream& out, const void* p) { out << static_cast<const char*>(p); }) {}
+
+  template <class T>
+  requires(!std::is_array_v<T> && !std::is_function_v<T>) Printable(const T& value)
+      : Printable(&value,
+                  [](std::ostream& out, const void* p) { out << *static_cast<const T*>(p); }) {}
+
+  Printable(std::ios_base& (&manipulator)(std::ios_base&)) : manipulator_(&manipulator) {}
+
+  void print(std::ostream& out) const {
+    manipulator_ != nullptr ? void(manipulator_(out)) : print_(out, value_);
+  }
+
+ private:
+  Printable(const void* value, void (*print)(std::ostream&, const void*))
+      : value_(value), print_(print) {}
+
+  const void* value_ = nullptr;
+  void (*print_)(std::ostream&, const void*) = nullptr;
+  std::ios_base& (*manipulator_)(std::ios_base&) = nullptr;
+};
+
+[[gnu::noinline]] inline std::string joined(std::initializer_list<Printable> parts) {
   std::ostringstream text;
   text.imbue(std::locale::classic());  // file headers are made with this
-  (text << ... << parts);
+  for (const Printable& part : parts) {
+    part.print(text);
+  }
   return text.str();
+}
+
+[[noreturn, gnu::noinline, gnu::cold]] inline void refuse(std::initializer_list<Printable> parts) {
+  throw InvalidArgument(joined(parts));
+}
+
+template <class... Parts>
+std::string concat(const Parts&... parts) {
+  return joined({Printable(parts)...});
 }
 
 /// Throws InvalidArgument, with the parts as its message, unless the condition holds.
 template <class... Parts>
 void require(bool condition, const Parts&... parts) {
   if (!condition) [[unlikely]] {
-    throw InvalidArgument(concat(parts...));
+    refuse({Printable(parts)...});
   }
 }
 

@@ -125,14 +125,19 @@ class Random {
 
 namespace detail {
 
-/// Cheap noise of mean zero, four bits a value, for vectors that only need to be generic.
-template <class Real>
-void fill_rough_noise(Real* values, std::ptrdiff_t count, Random random) {
-  std::uint32_t bits = 0;
-  for (std::ptrdiff_t i = 0; i < count; ++i, bits >>= 4) {
-    bits = i % 8 == 0 ? random() : bits;
-    values[i] = static_cast<Real>(bits & 15) - Real(7.5);
-  }
+/// Scatters the bits of a number: the output function of SplitMix64 (Steele, Lea and Flood).
+constexpr std::uint64_t scramble(std::uint64_t z) {
+  z = (z + 1) * 0x9E3779B97F4A7C15;
+  z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9;
+  z = (z ^ z >> 27) * 0x94D049BB133111EB;
+  return z ^ z >> 31;
+}
+
+/// Element i of a cheap noise in the unit square, for vectors that only need to be generic.
+constexpr std::array<double, 2> rough_noise(std::uint64_t key, std::uint64_t i) {
+  const std::uint64_t bits = scramble(scramble(key) + i);
+  return {static_cast<std::int32_t>(bits) * 0x1p-31,
+          static_cast<std::int32_t>(bits >> 32) * 0x1p-31};
 }
 
 }  // namespace detail

@@ -9,6 +9,7 @@
 #include <omp.h>
 #endif
 
+#include "latmg/core/detail/function_ref.hpp"
 #include "latmg/core/error.hpp"
 #include "latmg/core/types.hpp"
 
@@ -42,28 +43,37 @@ inline int threads_for(Index work) {
              : static_cast<int>(std::min<Index>(thread_count(), work / least_work));
 }
 
-/// Calls body(i) for i in [0, count), each thread taking one contiguous range. The body must not
-/// throw.
-template <std::invocable<Index> Body>
-void parallel_for(Index count, Index work, const Body& body) {
+/// Calls range(begin, end) on pieces of [0, count), one for each thread.
+[[gnu::noinline]] inline void parallel_ranges(Index count, Index work,
+                                              FunctionRef<void(Index, Index)> range) {
   const int threads = static_cast<int>(std::min<Index>(threads_for(work), count));
   if (threads <= 1) {
-    for (Index i = 0; i < count; ++i) {
-      body(i);
-    }
+    range(0, count);
     return;
   }
 #if defined(_OPENMP)
 #pragma omp parallel for schedule(static) num_threads(threads)
-  for (Index i = 0; i < count; ++i) {
-    body(i);
+  for (int i = 0; i < threads; ++i) {
+    range(count * i / threads, count * (i + 1) / threads);
   }
 #endif
 }
 
-/// As parallel_for, for iterations of uneven cost: each thread takes the next one that is free.
+/// Calls body(i) for i in [0, count), each thread taking one contiguous range. The body must not
+/// throw.
 template <std::invocable<Index> Body>
-void balanced_for(Index count, Index work, const Body& body) {
+void parallel_for(Index count, Index work, const Body& body) {
+  parallel_ranges(count, work, [&body](Index begin, Index end) {
+    // A copy's captures stay in registers across the body's stores.
+    const std::conditional_t<std::is_trivially_copyable_v<Body>, Body, const Body&> own = body;
+    for (Index i = begin; i < end; ++i) {
+      own(i);
+    }
+  });
+}
+
+/// As parallel_for, for iterations of uneven cost: each thread takes the next one that is free.
+[[gnu::noinline]] inline void balanced_for(Index count, Index work, FunctionRef<void(Index)> body) {
   [[maybe_unused]] const int threads =
       static_cast<int>(std::clamp<Index>(count, 1, threads_for(work)));
 #if defined(_OPENMP)
@@ -76,8 +86,9 @@ void balanced_for(Index count, Index work, const Body& body) {
 
 /// Adds up the N sums that body(begin, end) returns over pieces of [0, count). The pieces do not
 /// depend on the number of threads, so neither does the rounding.
-template <int N, std::invocable<Index, Index> Body>
-std::array<double, N> parallel_sum(Index count, Index work, const Body& body) {
+template <int N>
+[[gnu::noinline]] std::array<double, N> parallel_sum(
+    Index count, Index work, FunctionRef<std::array<double, N>(Index, Index)> body) {
   constexpr Index most_pieces = 256;
   const Index pieces = std::min({most_pieces, count, work / 4096 + 1});
   std::array<std::array<double, N>, most_pieces> parts;

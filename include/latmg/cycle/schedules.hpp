@@ -4,6 +4,7 @@
 #pragma once
 
 #include "latmg/core/error.hpp"
+#include "latmg/core/recombination.hpp"
 
 namespace latmg::cycle {
 
@@ -59,6 +60,31 @@ struct K {
   void recurse(Coarse& coarse, const Visitor& visit) const {
     detail::require(max_steps >= 1, "a K cycle needs at least one step, not ", max_steps);
     coarse.accelerate(max_steps, tolerance, [&] { visit(*this); });
+  }
+};
+
+/// Visits each coarse level `cycle_index` times, and from `first_depth` down recombines the
+/// iterants after each visit (Brandt §3.8, §4.4). A level remembers its last steps from one visit
+/// to the next, so the cycle is not a linear map. For the finest level see krylov::recombine.
+template <int Pre = 1, int Post = 1>
+struct Recombined {
+  int pre_sweeps = Pre;
+  int post_sweeps = Post;
+  int cycle_index = 2;
+  Recombination recombination = {};
+  int first_depth = 1;
+
+  template <class Coarse, class Visitor>
+  requires requires(Coarse& coarse, void (*step)()) { coarse.recombine(1, Recombination{}, step); }
+  void recurse(Coarse& coarse, const Visitor& visit) const {
+    detail::require(cycle_index >= 1, "the cycle index must be at least 1, not ", cycle_index);
+    if (coarse.depth() >= first_depth) {
+      coarse.recombine(cycle_index, recombination, [&] { visit(*this); });
+      return;
+    }
+    for (int i = 0; i < cycle_index; ++i) {
+      visit(*this);
+    }
   }
 };
 

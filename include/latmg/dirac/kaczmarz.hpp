@@ -4,6 +4,7 @@
 
 #include <utility>
 
+#include "latmg/dirac/detail/split_kernel.hpp"
 #include "latmg/dirac/system.hpp"
 #include "latmg/relax/kaczmarz.hpp"
 #include "latmg/relax/solve.hpp"
@@ -28,7 +29,7 @@ class Kaczmarz : public detail::DiracSystem<Op> {
   }
 
  private:
-  detail::KernelKaczmarz<detail::KernelOf<Op>> smoother_;
+  detail::SplitKaczmarz<detail::KernelOf<Op>> smoother_;
 };
 
 }  // namespace latmg::dirac

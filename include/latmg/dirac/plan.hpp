@@ -4,68 +4,125 @@
 
 #include <algorithm>
 #include <cmath>
+#include <type_traits>
 
 #include "latmg/cycle/schedules.hpp"
 #include "latmg/dirac/system.hpp"
 #include "latmg/relax/normal_chebyshev.hpp"
+#include "latmg/relax/polynomial.hpp"
 #include "latmg/transfer/adaptive.hpp"
 
-namespace latmg::dirac {
+namespace latmg {
+namespace dirac {
 
-/// All the parameters of dirac::multigrid.
+/// All the parameters of dirac::Multigrid.
+template <class Relax, class Cycle = cycle::K<0, 1>>
 struct MultigridPlan {
-  relax::NormalChebyshev relax = {};
+  Relax relax = {};
   transfer::Adaptive coarsening = {};
-  cycle::K<0, 1> schedule = {.max_steps = 4};
-  /// Iterations after which the outer GCR restarts.
+  Cycle schedule = {};
+  /// Iterations after which the outer GCR restarts. It keeps two fields for each.
   int restart = 24;
+  /// The most sources that `solve_all` works on together.
+  int batch = 4;
+  /// The degree of the polynomial with which `refresh` relaxes the test vectors.
+  int refresh_degree = 16;
 };
 
-/// The default plan, from the lattice, the mass and the mean plaquette.
-///
-/// An aggregate needs about as many test vectors as it has slow modes, and their number follows the
-/// flux through it, which grows as the square root of the plaquette's variance. Levels are added
-/// only while they pay: none if the mass already lifts the spectrum into the smoother's range, and
-/// more than one only if the first coarse level would be too costly to factorise.
+/// The smoother that suits an operator.
 template <DiracOperator Op>
-MultigridPlan plan_multigrid(const Op& op) {
-  constexpr int D = Op::dimensions;
-  const auto unknowns = static_cast<double>(op.lattice().volume() * Op::components);
-  const auto whole = [](double x, int multiple) {
-    return multiple * static_cast<int>(std::lround(x / multiple));
-  };
-  // 1 for a variance of 1/6 or less, which is β = 6 in two dimensions.
-  const double roughness =
-      std::sqrt(std::clamp(-12 * std::log(std::max(op.plaquette(), 0.01)), 1.0, 12.0));
+using DefaultRelaxation = std::conditional_t<detail::BipartiteOperator<detail::KernelOf<Op>>,
+                                             relax::NormalChebyshev, relax::Polynomial>;
 
-  MultigridPlan plan;
-  plan.relax.degree = whole(D == 2 ? 18 * std::pow(roughness, 1.4) : 16, 2);
-  // A restart throws away what GCR has learnt of the few modes that the cycle misses, so keep as
-  // many directions as fit a gigabyte. They are allocated only when used.
-  plan.restart = static_cast<int>(std::clamp(1e9 / (32 * unknowns), 24.0, 200.0));
-  plan.coarsening.steps.clear();
-  if (std::abs(op.mass()) >= plan.relax.effective_cutoff() * std::sqrt(D)) {
-    return plan;
-  }
+}  // namespace dirac
 
-  transfer::Aggregation step{16, whole((4 + 8 * roughness) * Op::components, 4),
-                             whole(100 * roughness, 1)};
-  if constexpr (D > 2) {
-    step = {D == 3 ? 8 : 4, 16 * Op::components, 100};
-  }
-  constexpr double affordable_operations_per_unknown = 1e6;
-  Lattice<D> lattice = op.lattice();
-  for (Index cell = 2;; cell = 1) {
-    plan.coarsening.steps.push_back(step);
-    lattice = detail::Partition<D>(lattice, detail::filled<D>(step.block), cell).coarse();
-    const double operations =
-        detail::factorisation_operations(detail::Dissection(lattice), Index{2} * step.vectors);
-    if (lattice.volume() == 1 ||
-        operations <= std::max(1e11, affordable_operations_per_unknown * unknowns)) {
-      return plan;
+namespace detail {
+
+inline int rounded(double x, int multiple) {
+  return multiple * static_cast<int>(std::lround(x / multiple));
+}
+
+/// 1 for a plaquette variance of 1/6 or less, which is U(1) at β = 6 in two dimensions. An
+/// aggregate needs about as many test vectors as it has slow modes, and their number follows the
+/// flux through it, which grows as the square root of that variance.
+inline double roughness(double plaquette) {
+  return std::sqrt(std::clamp(-12 * std::log(std::max(plaquette, 0.01)), 1.0, 12.0));
+}
+
+/// Adds `step`, and then `further` ones until the coarsest level is cheap to factorise.
+template <int D>
+void add_steps(transfer::Adaptive& plan, Coord<D> extents, transfer::Aggregation step, Index cell,
+               Index multiple, const transfer::Aggregation& further, double affordable) {
+  for (;; cell = 1, step = further) {
+    plan.steps.push_back(step);
+    extents = aggregate_counts(extents, step.block, cell, multiple);
+    const Lattice<D> coarse(extents);
+    // No order of elimination beats a dense factorisation of one slice of the lattice.
+    const double slice = 2.0 * step.vectors * static_cast<double>(coarse.volume()) /
+                         static_cast<double>(*std::max_element(extents.begin(), extents.end()));
+    if (aggregate_counts(extents, further.block, 1, multiple) == extents ||
+        (slice * slice * slice <= affordable &&
+         factorisation_operations(Dissection(coarse), Index{2} * step.vectors) <= affordable)) {
+      return;
     }
-    step = {3, std::min(2 * step.vectors, std::max(step.vectors, 128)), 100};
   }
 }
 
-}  // namespace latmg::dirac
+template <int D>
+void plan_staggered(dirac::MultigridPlan<relax::NormalChebyshev>& plan, const Lattice<D>& lattice,
+                    int colours, double mass, double rough) {
+  plan.schedule.max_steps = 4;
+  plan.relax.degree = rounded(D == 2 ? 18 * std::pow(rough, 1.4) : 24, 2);
+  // No levels if the mass already lifts the spectrum into the smoother's range.
+  if (std::abs(mass) >= plan.relax.effective_cutoff() * std::sqrt(D)) {
+    return;
+  }
+  transfer::Aggregation step{16, rounded((4 + 8 * rough) * colours, 4), rounded(100 * rough, 1)};
+  if constexpr (D > 2) {
+    step = {8, D == 3 ? 16 * colours : 16 + 16 * colours, 150};
+  }
+  plan.refresh_degree = step.filter_degree / 4;
+  add_steps<D>(plan.coarsening, lattice.extents(), step, 2, 1,
+               {3, std::min(2 * step.vectors, std::max(step.vectors, 128)), 100},
+               std::max(1e11, 1e6 * static_cast<double>(lattice.volume() * colours)));
+}
+
+template <int D>
+void plan_wilson(dirac::MultigridPlan<relax::Polynomial>& plan, const Lattice<D>& lattice,
+                 int colours, double rough) {
+  plan.schedule = {.max_steps = 8};
+  plan.coarsening.improvements = 3;
+  plan.relax.coarse_degree = 4;
+  const transfer::Aggregation step =
+      D == 2 ? transfer::Aggregation{8, rounded((4 + 4 * rough) * colours, 4), 40}
+             : transfer::Aggregation{4, 4 + 8 * colours, 16};
+  add_steps<D>(plan.coarsening, lattice.extents(), step, 1, 2, {2, step.vectors, 8},
+               std::max(4e9, 1e5 * static_cast<double>(lattice.volume())));
+}
+
+}  // namespace detail
+
+namespace dirac {
+
+/// The default plan, from the lattice, the mass and the mean plaquette.
+template <ReducibleOperator Op>
+MultigridPlan<DefaultRelaxation<Op>> plan_multigrid(const Op& op) {
+  constexpr bool staggered = detail::BipartiteOperator<detail::KernelOf<Op>>;
+  const Lattice<Op::dimensions> whole(op.lattice().extents());
+  MultigridPlan<DefaultRelaxation<Op>> plan;
+  plan.coarsening.steps.clear();
+  // A restart throws away what GCR has learnt of the few modes that the cycle misses, so keep as
+  // many directions as fit a gigabyte. They are allocated only when used.
+  const auto unknowns = static_cast<double>(whole.volume() * Op::components);
+  plan.restart = static_cast<int>(std::clamp(1e9 / (32 * unknowns), 24.0, 200.0));
+  if constexpr (staggered) {
+    detail::plan_staggered(plan, whole, Op::Group::colours, op.mass(),
+                           detail::roughness(op.plaquette()));
+  } else {
+    detail::plan_wilson(plan, whole, Op::Group::colours, detail::roughness(op.plaquette()));
+  }
+  return plan;
+}
+
+}  // namespace dirac
+}  // namespace latmg

@@ -53,21 +53,38 @@ struct [[nodiscard]] Correlator {
 };
 
 /// C(t) = Σ |D⁻¹(x, 0)|² over the sites x at time t and all components at both ends. It takes one
-/// solve for each component of a site; `keep`, if given, sees each solution.
+/// solve for each component of a site, together where the solver can; `keep`, if given, sees each
+/// solution.
 template <DiracSolver S>
-Correlator pion_correlator(
-    S& solver, const SolveOptions& options = {},
-    const std::function<void(int, In<typename S::Operator>)>& keep = nullptr) {
+requires ReducibleOperator<typename S::Operator> Correlator
+pion_correlator(S& solver, const SolveOptions& options = {},
+                const std::function<void(int, In<typename S::Operator>)>& keep = nullptr) {
   Correlator result{std::vector<double>(solver.op().lattice().extents().back()), {}};
-  for (int component = 0; component < S::Operator::components; ++component) {
-    auto psi = solver.op().make_vector();
-    const Report report = solver.solve(psi, point_source(solver.op(), component), options);
-    const std::vector<double> slices = time_slice_norms(psi);
-    std::transform(slices.begin(), slices.end(), result.values.begin(), result.values.begin(),
-                   std::plus<>());
-    detail::merge_into(result.report, report, component == 0);
-    if (keep) {
-      keep(component, psi);
+  constexpr int components = S::Operator::components;
+  int batch = 1;
+  if constexpr (requires { solver.plan().batch; }) {
+    batch = solver.plan().batch;
+  }
+  for (int first = 0; first < components; first += batch) {
+    std::vector<typename S::Operator::Vector> sources;
+    for (int c = first; c < std::min(first + batch, components); ++c) {
+      sources.push_back(point_source(solver.op(), c));
+    }
+    std::vector<typename S::Operator::Vector> psi(sources.size(), solver.op().make_vector());
+    std::vector<Report> reports;
+    if constexpr (requires { solver.plan().batch; }) {
+      reports = solver.solve_all(psi, sources, options);
+    } else {
+      reports.push_back(solver.solve(psi[0], sources[0], options));
+    }
+    for (int k = 0; k < std::ssize(psi); ++k) {
+      const std::vector<double> slices = time_slice_norms(psi[k]);
+      std::transform(slices.begin(), slices.end(), result.values.begin(), result.values.begin(),
+                     std::plus<>());
+      detail::merge_into(result.report, reports[k], first + k == 0);
+      if (keep) {
+        keep(first + k, psi[k]);
+      }
     }
   }
   return result;

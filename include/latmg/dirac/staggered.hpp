@@ -2,124 +2,100 @@
 /// The staggered Dirac operator, Brandt (4.2).
 #pragma once
 
-#include <array>
-#include <cmath>
 #include <complex>
+#include <string>
+#include <utility>
 
+#include "latmg/dirac/detail/link_operator.hpp"
 #include "latmg/dirac/detail/staggered_kernel.hpp"
-#include "latmg/gauge/observables.hpp"
 
-namespace latmg::dirac {
+namespace latmg {
+namespace detail {
 
-/// The factor that a fermion picks up on going once around each axis: ψ(x + Lμ) = phase_μ ψ(x).
-template <int D>
-using BoundaryPhases = std::array<std::complex<double>, std::size_t{D}>;
-
-/// Periodic in space and antiperiodic in time.
-template <int D>
-BoundaryPhases<D> antiperiodic_in_time() {
-  BoundaryPhases<D> phases;
-  phases.fill(1);
-  phases.back() = -1;
-  return phases;
+/// ½ η_μ(x) times the boundary phase.
+template <int D, Communicator Comm>
+std::complex<double> staggered_factor(const Lattice<D, Comm>& lattice,
+                                      const dirac::BoundaryPhases<D>& phases, const Coord<D>& x,
+                                      int mu) {
+  Index earlier = 0;  // the rank's origin is even
+  for (int nu = 0; nu < mu; ++nu) {
+    earlier += x[nu];
+  }
+  return (earlier % 2 == 0 ? 0.5 : -0.5) * phase_on_link(lattice, phases, x, mu);
 }
+
+/// The kernel for links that need not be unitary. With `undoubled` it is the operator (4.9) from
+/// the odd sites to the even ones, whose mass term is a change in the length of the last axis's
+/// links.
+template <GaugeGroup G, int D, Communicator Comm>
+StaggeredKernel<double, D, Comm> staggered_kernel(const GaugeField<G, D, Comm>& links,
+                                                  const dirac::BoundaryPhases<D>& phases,
+                                                  double mass, bool undoubled = false) {
+  constexpr int entries = G::colours * G::colours;
+  const Lattice<D, Comm>& lattice = links.lattice();
+  SplitField<double, D, Comm> packed(lattice, D * entries);
+  for_each_site(lattice, [&](Index site, const Coord<D>& x) {
+    for (int mu = 0; mu < D; ++mu) {
+      const double stretch = !undoubled || mu < D - 1 ? 0 : x[mu] % 2 == 0 ? mass : -mass;
+      const auto v =
+          (1 + stretch) * staggered_factor(lattice, phases, x, mu) * links.link(site, mu);
+      for (int k = 0; k < entries; ++k) {
+        packed.set(x, mu * entries + k, v.entries[k]);
+      }
+    }
+  });
+  return StaggeredKernel<double, D, Comm>::template make<G::colours>(
+      std::move(packed), undoubled ? 0 : mass, undoubled);
+}
+
+}  // namespace detail
+
+namespace dirac {
 
 /// Dψ(x) = mψ(x) + ½ Σ_μ η_μ(x) [U_μ(x) ψ(x+μ) − U_μ(x−μ)† ψ(x−μ)], η_μ = (−1)^(x₀+…+x_{μ−1}).
 /// It takes its own copy of the links, which its copies share.
 template <GaugeGroup G, int D, Communicator Comm = Serial>
-class Staggered {
+class Staggered : public detail::LinkOperator<Staggered<G, D, Comm>,
+                                              detail::StaggeredKernel<double, D, Comm>, G, 1> {
   static_assert(D >= 2, "a Dirac operator needs at least two dimensions");
-  using Kernel = detail::StaggeredKernel<double, G::colours, D, Comm>;
+  using Base = typename Staggered::LinkOperator;
 
  public:
-  /// Fields have one component for each colour.
-  using Vector = Field<std::complex<double>, D, Comm>;
-  using Group = G;
-  static constexpr int dimensions = D;
-  static constexpr int components = G::colours;
-
   /// \throws InvalidArgument if a side is odd, a link is not in the group, the mass is not finite
   /// or a phase does not have modulus 1.
   Staggered(const GaugeField<G, D, Comm>& links, double mass,
             const BoundaryPhases<D>& phases = antiperiodic_in_time<D>())
-      : kernel_(pack(links, phases), checked(mass)), plaquette_(gauge::plaquette(links)) {}
+      : Base((detail::require_even_links(links, phases, "staggered fermions"),
+              detail::staggered_kernel(links, phases, 0)),
+             links, mass),
+        phases_(phases) {}
 
-  [[nodiscard]] const Lattice<D, Comm>& lattice() const { return kernel_.lattice(); }
-  [[nodiscard]] double mass() const { return kernel_.mass(); }
-  /// The mean plaquette of the links, by which solvers judge how rough the field is.
-  [[nodiscard]] double plaquette() const { return plaquette_; }
+  [[nodiscard]] static std::string name() { return "staggered"; }
+  [[nodiscard]] const BoundaryPhases<D>& phases() const { return phases_; }
 
-  /// The operator on the same links at another mass.
-  [[nodiscard]] Staggered with_mass(double mass) const {
-    Staggered other = *this;
-    other.kernel_.set_mass(checked(mass));
-    return other;
-  }
-
-  [[nodiscard]] Vector make_vector() const { return Vector(lattice(), components); }
-
-  /// \throws InvalidArgument, naming the field, unless it has the shape of `make_vector()`.
-  void check(ConstRef<Vector> field, const char* name) const {
-    detail::require_shape(field, lattice(), components, name);
-  }
-
-  /// y ← D x. Each call reorders both fields; the solvers do that once a solve.
-  void apply(Ref<Vector> y, ConstRef<Vector> x) const { apply(y, x, false); }
-
-  /// y ← D† x.
-  void apply_adjoint(Ref<Vector> y, ConstRef<Vector> x) const { apply(y, x, true); }
-
- private:
-  friend const Kernel& kernel_of(const Staggered& op) { return op.kernel_; }
-
-  static double checked(double mass) {
-    detail::require(std::abs(mass) <= 1e6, "the mass must be finite and at most 1e6, not ", mass);
-    return mass;
-  }
-
-  static typename Kernel::Vector pack(const GaugeField<G, D, Comm>& links,
-                                      const BoundaryPhases<D>& phases) {
-    const Lattice<D, Comm>& lattice = links.lattice();
-    for (int mu = 0; mu < D; ++mu) {
-      detail::require(lattice.extent(mu) % 2 == 0,
-                      "staggered fermions need every side to be even, but the lattice is ",
-                      lattice);
-      detail::require(lattice.extent(mu) / 2 % lattice.communicator().ranks(mu) == 0,
-                      "staggered fermions need an even number of sites on each rank along axis ",
-                      mu);
-      detail::require(std::abs(std::abs(phases[mu]) - 1) < 1e-12,
-                      "a boundary phase must have modulus 1, not ", std::abs(phases[mu]));
-    }
-    gauge::check_links(links);
-    constexpr int entries = G::colours * G::colours;
-    typename Kernel::Vector packed(lattice, D * entries);
-    for_each_site(lattice, [&](Index site, const Coord<D>& x) {
-      double half_eta = 0.5;
+  /// A copy of the links that it was made from.
+  [[nodiscard]] GaugeField<G, D, Comm> links() const {
+    GaugeField<G, D, Comm> field(this->lattice());
+    for_each_site(this->lattice(), [&](Index site, const Coord<D>& x) {
       for (int mu = 0; mu < D; ++mu) {
-        const Index place = x[mu] + lattice.origin()[mu];
-        const auto v =
-            half_eta * (place == lattice.extent(mu) - 1 ? phases[mu] : 1.0) * links.link(site, mu);
-        for (int k = 0; k < entries; ++k) {
-          packed.set(x, mu * entries + k, v.entries[k]);
+        typename G::Matrix v;
+        for (int k = 0; k < G::colours * G::colours; ++k) {
+          v.entries[k] = kernel_of(*this).links().get(x, mu * G::colours * G::colours + k);
         }
-        half_eta = place % 2 == 0 ? half_eta : -half_eta;
+        field.set_link(
+            site, mu,
+            4.0 * std::conj(detail::staggered_factor(this->lattice(), phases_, x, mu)) * v);
       }
     });
-    return packed;
+    return field;
   }
 
-  void apply(Ref<Vector> y, ConstRef<Vector> x, bool adjoint) const {
-    check(y, "the result");
-    check(x, "the argument");
-    typename Kernel::Vector in = kernel_.make_vector();
-    typename Kernel::Vector out = kernel_.make_vector();
-    in.import_from(x);
-    adjoint ? kernel_.apply_adjoint(out, in) : kernel_.apply(out, in);
-    out.export_to(y);
-  }
+ private:
+  friend Base;
+  static double diagonal(double mass) { return mass; }
 
-  Kernel kernel_;
-  double plaquette_;
+  BoundaryPhases<D> phases_;
 };
 
-}  // namespace latmg::dirac
+}  // namespace dirac
+}  // namespace latmg

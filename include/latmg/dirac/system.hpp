@@ -17,6 +17,12 @@ concept DiracOperator = LinearOperator<Op> && requires(const Op& op) {
   kernel_of(op);
 };
 
+/// One that maps all sites to all sites, as the solvers with an even-odd reduction need.
+template <class Op>
+concept ReducibleOperator = DiracOperator<Op> && !requires {
+  Op::undoubled;
+};
+
 /// Anything that solves a Dirac equation: `op()` and `solve(psi, source, options)`.
 template <class S>
 concept DiracSolver = requires(S& solver, Out<typename S::Operator> psi,
@@ -50,10 +56,17 @@ class DiracSystem {
   /// Calls work(x, b) on split copies of the fields, and copies x back.
   template <std::invocable<Split&, const Split&> Work>
   void on_copies(Out<Op> psi, In<Op> source, const Work& work) {
-    x_.import_from(psi);
-    b_.import_from(source);
-    work(x_, b_);
-    x_.export_to(psi);
+    if constexpr (dirac::ReducibleOperator<Op>) {
+      x_.import_from(psi);
+      b_.import_from(source);
+      work(x_, b_);
+      x_.export_to(psi);
+    } else {
+      x_.import_half(1, psi);
+      b_.import_half(0, source);
+      work(x_, b_);
+      x_.export_half(1, psi);
+    }
   }
 
   /// Runs iterate(x, b, monitor) as a whole solve.

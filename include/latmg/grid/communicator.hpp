@@ -15,8 +15,10 @@ namespace latmg {
 /// - `distributed`: false promises a single rank, and removes halo buffers at compile time.
 /// - `ranks(axis)`, `coordinate(axis)`: the shape of the grid and this rank's place in it.
 /// - `sum(values)`: replaces each value by its sum over all ranks.
-/// - `shift(axis, step, send, receive)`: sends to the rank `step` (±1) further along the axis,
-///   and receives as many bytes from the opposite one.
+/// - `shift(axis, step, send, receive)`: sends to the rank `step` further along the axis, and
+///   receives from the one as far back.
+/// - `merged(axis)`: the grid of the ranks that share this one's coordinate along the axis. On it a
+///   lattice is whole along that axis, and each such grid holds its own copy.
 template <class C>
 concept Communicator = std::copyable<C> &&
     requires(const C& c, int axis, std::span<double> values, std::span<const std::byte> send,
@@ -26,6 +28,7 @@ concept Communicator = std::copyable<C> &&
   { c.coordinate(axis) } -> std::same_as<int>;
   c.sum(values);
   c.shift(axis, 1, send, receive);
+  { c.merged(axis) } -> std::same_as<C>;
 };
 
 /// The communicator of a lattice that one process holds whole.
@@ -34,6 +37,7 @@ struct Serial {
 
   static int ranks(int /*axis*/) { return 1; }
   static int coordinate(int /*axis*/) { return 0; }
+  static Serial merged(int /*axis*/) { return {}; }
   static void sum(std::span<double> /*values*/) {}
   static void shift(int /*axis*/, int /*step*/, std::span<const std::byte> send,
                     std::span<std::byte> receive) {

@@ -37,7 +37,8 @@ struct RowEnd {
 template <class T, int D, Communicator Comm>
 class RowHalo {
  public:
-  RowHalo(const Lattice<D, Comm>& lattice, RowLayout layout) : lattice_(lattice), layout_(layout) {
+  [[gnu::noinline]] RowHalo(const Lattice<D, Comm>& lattice, RowLayout layout)
+      : lattice_(lattice), layout_(layout) {
     for (int axis = D - 2; axis >= 0; --axis) {
       padded_[axis] = lattice.local_extents()[axis] + 2;
       strides_[axis] = rows_;
@@ -107,13 +108,18 @@ class RowHalo {
     }
   }
 
-  /// The cell at x, in a layout of one part.
-  [[nodiscard]] const T* cell(const T* field, const Coord<D>& x) const {
+  /// The cell at x.
+  [[nodiscard]] RowEnd<T> parts(const T* field, const Coord<D>& x) const {
     const Index along = x[D - 1];
     if (along < 0 || along >= layout_.length) {
-      return end(field, locate(x), along < 0 ? -1 : 1).cell;
+      return end(field, locate(x), along < 0 ? -1 : 1);
     }
-    return row(field, locate(x)) + along * layout_.width;
+    return {row(field, locate(x)) + along * layout_.width, layout_.stride};
+  }
+
+  /// The same in a layout of one part.
+  [[nodiscard]] const T* cell(const T* field, const Coord<D>& x) const {
+    return parts(field, x).cell;
   }
 
  private:
@@ -188,6 +194,19 @@ class RowHalo {
 template <int D, class Comm>
 RowLayout field_layout(const Lattice<D, Comm>& lattice, Index components) {
   return {row_length(lattice), components, 1, row_length(lattice) * components};
+}
+
+/// The layout of a field on the sites of one parity. Site number i is its cell number i/2.
+template <int D, class Comm>
+RowLayout checkered_layout(const Lattice<D, Comm>& lattice, Index components) {
+  return {row_length(lattice) / 2, components, 1, row_length(lattice) / 2 * components};
+}
+
+/// The coordinates of x in a field on the sites of its parity.
+template <std::size_t D>
+constexpr std::array<Index, D> on_half_lattice(std::array<Index, D> x) {
+  x.back() >>= 1;
+  return x;
 }
 
 }  // namespace detail

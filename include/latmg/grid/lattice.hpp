@@ -61,8 +61,8 @@ class Lattice {
       detail::require(n <= max_volume / volume_, "a ", *this, " lattice has more than 2^40 sites");
       detail::require(n >= ranks, "a ", *this, " lattice cannot be split over ", ranks,
                       " ranks along axis ", axis);
-      origin_[axis] = n * place / ranks;
-      local_extents_[axis] = n * (place + 1) / ranks - origin_[axis];
+      origin_[axis] = start(axis, place);
+      local_extents_[axis] = start(axis, place + 1) - origin_[axis];
       volume_ *= n;
       local_volume_ *= local_extents_[axis];
     }
@@ -77,6 +77,14 @@ class Lattice {
   /// Where this rank's site 0 lies on the whole lattice.
   [[nodiscard]] const Coord<D>& origin() const { return origin_; }
   [[nodiscard]] const Comm& communicator() const { return communicator_; }
+
+  /// Where the part of the ranks with this coordinate starts along an axis. Parts are as equal as
+  /// they can be; those of an even side are even, unless there are too many.
+  [[nodiscard]] Index start(int axis, int place) const {
+    const Index ranks = communicator_.ranks(axis);
+    const Index unit = extents_[axis] % 2 == 0 && extents_[axis] >= 2 * ranks ? 2 : 1;
+    return extents_[axis] / unit * place / ranks * unit;
+  }
 
   /// The number of the site at x.
   [[nodiscard]] Index index(const Coord<D>& x) const { return flatten(x, {}, local_extents_); }

@@ -72,9 +72,8 @@ Report bicgstab(const A& a, Out<A> x, In<A> b, const SolveOptions& options = {},
                 M&& preconditioner = {}) {
   detail::Monitor monitor(options, 100'000);
   return detail::solve_linear(a, x, b, monitor, [&](In<A> compatible) {
-    const double before = detail::work_of(preconditioner);
+    const detail::WorkCount count(monitor, preconditioner, 2);
     detail::iterate_bicgstab(a, x, compatible, preconditioner, monitor);
-    monitor.add_work(2.0 * monitor.iterations() + detail::work_of(preconditioner) - before);
   });
 }
 

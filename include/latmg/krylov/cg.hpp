@@ -57,9 +57,8 @@ Report cg(const A& a, Out<A> x, In<A> b, const SolveOptions& options = {},
           M&& preconditioner = {}) {
   detail::Monitor monitor(options, 100'000);
   return detail::solve_linear(a, x, b, monitor, [&](In<A> compatible) {
-    const double before = detail::work_of(preconditioner);
+    const detail::WorkCount count(monitor, preconditioner, 1);
     detail::iterate_cg(a, x, compatible, preconditioner, monitor);
-    monitor.add_work(monitor.iterations() + detail::work_of(preconditioner) - before);
   });
 }
 

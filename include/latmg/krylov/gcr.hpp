@@ -2,6 +2,8 @@
 /// Flexible, restarted GCR (Eisenstat, Elman and Schultz, SIAM J. Numer. Anal. 20, 345).
 #pragma once
 
+#include <optional>
+
 #include "latmg/core/detail/search_space.hpp"
 #include "latmg/grid/detail/singular.hpp"
 
@@ -12,28 +14,42 @@ namespace detail {
 template <LinearOperator A>
 class Gcr {
  public:
-  Gcr(const A& a, int restart) : restart_(restart), r_(a.make_vector()) {
+  explicit Gcr(int restart) : restart_(restart) {
     require(restart >= 1, "GCR must keep at least one direction, not ", restart);
   }
 
   template <Preconditioner<A> M>
   void iterate(const A& a, Out<A> x, In<A> b, M& preconditioner, Monitor& monitor) {
-    const double before = work_of(preconditioner);
-    search_.clear();
-    for (latmg::residual(a, r_, x, b); monitor.check(latmg::norm(r_));
-         latmg::residual(a, r_, x, b)) {
-      do {
-        preconditioner.precondition(search_.next_direction(a), r_);
-      } while (search_.advance(a, r_) && monitor.step(latmg::norm(r_)) &&
-               search_.size() < restart_);
-      search_.finish(x);
+    if (!r_) {
+      r_.emplace(a.make_vector());
     }
-    monitor.add_work(monitor.iterations() + work_of(preconditioner) - before);
+    for (latmg::residual(a, *r_, x, b); monitor.check(latmg::norm(*r_));
+         latmg::residual(a, *r_, x, b)) {
+      until_restart(a, x, *r_, preconditioner, monitor);
+    }
+  }
+
+  /// Improves x, whose residual is r, up to the next restart or until r is below `enough`. It uses
+  /// r up. The monitor is told `unit` times its norm.
+  template <Preconditioner<A> M>
+  void until_restart(const A& a, Out<A> x, Out<A> r, M& preconditioner, Monitor& monitor,
+                     double unit = 1, double enough = 0) {
+    const WorkCount count(monitor, preconditioner, 1);
+    search_.clear();
+    for (bool go_on = true; go_on && search_.size() < restart_;) {
+      preconditioner.precondition(search_.next_direction(a), r);
+      if (!search_.advance(a, r)) {
+        break;
+      }
+      const double remaining = latmg::norm(r);
+      go_on = monitor.step(unit * remaining) && remaining > enough;
+    }
+    search_.finish(x);
   }
 
  private:
   int restart_;
-  typename A::Vector r_;
+  std::optional<typename A::Vector> r_;
   SearchSpace<A> search_;
 };
 
@@ -50,7 +66,7 @@ Report gcr(const A& a, Out<A> x, In<A> b, const SolveOptions& options = {}, M&& 
            int restart = 24) {
   detail::Monitor monitor(options, 10'000);
   return detail::solve_linear(a, x, b, monitor, [&](In<A> compatible) {
-    detail::Gcr<A>(a, restart).iterate(a, x, compatible, preconditioner, monitor);
+    detail::Gcr<A>(restart).iterate(a, x, compatible, preconditioner, monitor);
   });
 }
 

@@ -14,16 +14,8 @@ namespace detail {
 
 /// An operator with its own sweep, over sets of mutually orthogonal rows.
 template <class A>
-concept HasKaczmarzKernel = LinearOperator<A> && requires(const A& a, Out<A> x, In<A> b) {
-  a.kaczmarz(x, b, x, 1, 1.0);
-};
-
-template <HasKaczmarzKernel A>
-struct KernelKaczmarz {
-  double omega;
-  typename A::Vector work;
-
-  void relax(const A& a, Out<A> x, In<A> b, int sweeps) { a.kaczmarz(x, b, work, sweeps, omega); }
+concept HasKaczmarzKernel = LinearOperator<A> && requires(const A& a) {
+  a.kaczmarz(1.0);
 };
 
 template <RowOperator A>
@@ -88,7 +80,7 @@ struct Kaczmarz {
   [[nodiscard]] auto prepare(const A& a, int /*depth*/ = 0) const {
     detail::require_relaxation_factor(omega);
     if constexpr (detail::HasKaczmarzKernel<A>) {
-      return detail::KernelKaczmarz<A>{omega, a.make_vector()};
+      return a.kaczmarz(omega);
     } else {
       return detail::RowKaczmarz<A>(a, omega, red_black);
     }

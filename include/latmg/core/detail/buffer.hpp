@@ -28,7 +28,7 @@ class Buffer {
  public:
   Buffer() = default;
 
-  explicit Buffer(Index size) : size_(size) {
+  [[gnu::noinline]] explicit Buffer(Index size) : size_(size) {
     if (size < 0 || size > std::numeric_limits<Index>::max() / 2 / Index{sizeof(T)}) {
       throw std::bad_alloc();
     }
@@ -52,7 +52,8 @@ class Buffer {
     data_ = reinterpret_cast<T*>(memory_.get() + lead);
   }
 
-  Buffer(const Buffer& other) : Buffer(other.data_ == nullptr ? Buffer() : Buffer(other.size_)) {
+  [[gnu::noinline]] Buffer(const Buffer& other)
+      : Buffer(other.data_ == nullptr ? Buffer() : Buffer(other.size_)) {
     std::copy_n(other.data_, size_, data_);
   }
   Buffer(Buffer&& other) noexcept { swap(other); }

@@ -91,7 +91,7 @@ void multiply_add(std::complex<Real>* c, int sign, const std::complex<Real>* a, 
 }
 
 template <int Columns, RealScalar Real>
-void adjoint_tile(std::complex<Real>* y, const Real* a, Index stride, const Real* x) {
+void adjoint_tile(std::complex<Real>* y, const Real* a, Index stride, const Real* x, Index ahead) {
   using P = Pack<Real>;
   std::array<P, Columns> re{};
   std::array<P, Columns> minus_im{};
@@ -101,6 +101,7 @@ void adjoint_tile(std::complex<Real>* y, const Real* a, Index stride, const Real
 #pragma GCC unroll 4
     for (int j = 0; j < Columns; ++j) {
       const P left = load<P>(a + j * stride + i);
+      prefetch(a + j * stride + i, ahead);
       re[j] += left * right;
       minus_im[j] += left * turned;
     }
@@ -115,16 +116,17 @@ void adjoint_tile(std::complex<Real>* y, const Real* a, Index stride, const Real
   }
 }
 
-/// y += A†x. A is rows × columns, with `rows` padded.
+/// y += A†x. A is rows × columns, with `rows` padded. Meanwhile it fetches the memory that lies
+/// `ahead` complex numbers further on.
 template <RealScalar Real>
 void adjoint_multiply_add(std::complex<Real>* y, const std::complex<Real>* a, Index rows,
-                          Index columns, const std::complex<Real>* x) {
+                          Index columns, const std::complex<Real>* x, Index ahead = 0) {
   Index j = 0;
   for (; j + 4 <= columns; j += 4) {
-    adjoint_tile<4>(y + j, as_reals(a + j * rows), 2 * rows, as_reals(x));
+    adjoint_tile<4>(y + j, as_reals(a + j * rows), 2 * rows, as_reals(x), 2 * ahead);
   }
   for (; j < columns; ++j) {
-    adjoint_tile<1>(y + j, as_reals(a + j * rows), 2 * rows, as_reals(x));
+    adjoint_tile<1>(y + j, as_reals(a + j * rows), 2 * rows, as_reals(x), 2 * ahead);
   }
 }
 
@@ -139,26 +141,28 @@ void copy_adjoint(std::complex<Real>* b, Index b_stride, const std::complex<Real
   }
 }
 
-/// Makes the columns of A orthonormal by Gram-Schmidt, twice over. A column that depends on the
-/// earlier ones becomes zero.
-template <RealScalar Real>
-void orthonormalise(std::complex<Real>* a, Index rows, Index columns) {
-  std::vector<std::complex<Real>> overlaps(columns + 1);
-  for (Index j = 0; j < columns; ++j) {
-    std::complex<Real>* column = a + j * rows;
-    for (int pass = 0; pass < 2; ++pass) {
-      std::fill(overlaps.begin(), overlaps.end(), 0);
-      adjoint_multiply_add(overlaps.data(), a, rows, j + 1, column);
-      multiply_add(column, -1, a, rows, j, overlaps.data());
-      adjoint_multiply_add(&overlaps[j + 1], column, rows, 1, column);
-      // What survives the first pass may be rounding noise, which is a usable direction unless
-      // the second pass removes most of it again.
-      const Real least = pass == 0 ? std::numeric_limits<Real>::min() : Real(0.01);
-      const Real left = overlaps[j + 1].real();
-      const Real factor = left > least ? 1 / std::sqrt(left) : 0;
-      scaled_row<false>(as_reals(column), factor, as_reals(column), 2 * rows);
+/// Overwrites the Gram matrix A†A of n columns with the upper triangular G that makes AG
+/// orthonormal, by Gram-Schmidt in that metric. A column that depends on the earlier ones gets
+/// zero. Returns the n × n matrix R with A = AGR.
+inline std::vector<std::complex<double>> orthonormalising_factor(std::complex<double>* gram,
+                                                                 Index rows, Index n) {
+  std::vector<std::complex<double>> factor(rows * n);
+  std::vector<std::complex<double>> r(n * n);
+  for (Index j = 0; j < n; ++j) {
+    std::complex<double>* overlaps = &r[j * n];
+    adjoint_multiply_add(overlaps, factor.data(), rows, j, gram + j * rows);
+    const double whole = gram[j * rows + j].real();
+    const double left = whole - sum_of_squares(as_reals(overlaps), 2 * j);
+    if (left > 1e-12 * whole) {
+      std::complex<double>* column = &factor[j * rows];
+      multiply_add(column, -1, factor.data(), rows, j, overlaps);
+      column[j] = 1;
+      overlaps[j] = std::sqrt(left);
+      scaled_row<false>(as_reals(column), 1 / std::sqrt(left), as_reals(column), 2 * rows);
     }
   }
+  std::copy(factor.begin(), factor.end(), gram);
+  return r;
 }
 
 /// Finds G with G†AG = diag(signs) for a Hermitian n × n matrix A, which it overwrites with G. Then
@@ -218,6 +222,21 @@ void diagonalise_by_congruence(std::complex<Real>* a, Index rows, Index n, Real*
     scaled_row<false>(as_reals(a + k * rows), 1 / std::sqrt(std::abs(pivot)),
                       as_reals(&at(rows, k)), 2 * rows);
   }
+}
+
+/// Inverts a Hermitian matrix whose norm is of order one. A singular one gets a large, finite
+/// result.
+template <RealScalar Real>
+void invert_hermitian(std::complex<Real>* a, Index rows, Index n) {
+  std::vector<Real> signs(n);
+  std::vector<std::complex<Real>> g(a, a + rows * n);
+  std::vector<std::complex<Real>> right(n * n);
+  diagonalise_by_congruence(g.data(), rows, n, signs.data(), std::numeric_limits<Real>::epsilon());
+  for (Index k = 0; k < n * n; ++k) {
+    right[k] = signs[k % n] * conjugate(g[k % n * rows + k / n]);
+  }
+  std::fill_n(a, rows * n, 0);
+  multiply_add(a, 1, g.data(), rows, n, right.data(), n, n);
 }
 
 }  // namespace latmg::detail

@@ -231,4 +231,26 @@ class Monitor {
   Stopwatch watch_;
 };
 
+/// At the end of its scope, adds to the monitor the work of a preconditioner, and some for each
+/// iteration.
+template <class M>
+class WorkCount {
+ public:
+  WorkCount(Monitor& monitor, const M& preconditioner, double each)
+      : monitor_(monitor), preconditioner_(preconditioner), each_(each), before_(so_far()) {}
+  WorkCount(const WorkCount&) = delete;
+  WorkCount& operator=(const WorkCount&) = delete;
+  ~WorkCount() { monitor_.add_work(so_far() - before_); }
+
+ private:
+  [[nodiscard]] double so_far() const {
+    return each_ * monitor_.iterations() + work_of(preconditioner_);
+  }
+
+  Monitor& monitor_;
+  const M& preconditioner_;
+  double each_;
+  double before_;
+};
+
 }  // namespace latmg::detail

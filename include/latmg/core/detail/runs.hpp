@@ -22,6 +22,19 @@ void scaled_row(Real* y, Real a, const Real* x, Index n) {
   }
 }
 
+/// y = x on n reals, in another precision.
+template <RealScalar To, RealScalar From>
+void converted_row(To* y, const From* x, Index n) {
+  constexpr int width = lanes<double>;
+  Index i = 0;
+  for (; i + width <= n; i += width) {
+    store(y + i, __builtin_convertvector(load<Pack<From, width>>(x + i), Pack<To, width>));
+  }
+  for (; i < n; ++i) {
+    y[i] = static_cast<To>(x[i]);
+  }
+}
+
 template <RealScalar Real>
 double sum_of_squares(const Real* values, Index n) {
   using P = Pack<Real>;

@@ -19,8 +19,8 @@ namespace latmg::detail {
 /// above. `work` is the number of reals in one pass. Calls for stage s that run at the same time
 /// are more than min(2s + 2, 4) slabs apart, so a stage may update its field in place, and any
 /// stage but the first may add to coarse slabs that neighbouring fine slabs share.
-template <std::invocable<int, Index> Body>
-void wavefront(Index slabs, Index work, int stages, const Body& body) {
+[[gnu::noinline]] inline void wavefront(Index slabs, Index work, int stages,
+                                        FunctionRef<void(int, Index)> body) {
   const Index tiles = std::min<Index>(threads_for(work), slabs / (2 * stages + 4));
   if (tiles == 0) {
     [[maybe_unused]] const FlushSubnormals flush;
@@ -63,8 +63,9 @@ struct PassShape {
 /// Runs any number of stages, none of which writes the field whose neighbours it reads, as
 /// wavefronts that are shallow enough to stay in a core's cache. `exchange(stage)` fills the halo
 /// of that stage's input.
-template <std::invocable<int> Exchange, std::invocable<int, Index> Body>
-void pipeline(const PassShape& shape, int stages, const Exchange& exchange, const Body& body) {
+[[gnu::noinline]] inline void pipeline(const PassShape& shape, int stages,
+                                       FunctionRef<void(int)> exchange,
+                                       FunctionRef<void(int, Index)> body) {
   constexpr Index cache_bytes = Index{768} << 10;
   const Index by_cache = cache_bytes * shape.slabs / std::max<Index>(shape.bytes, 1);
   const Index by_range = (shape.slabs / threads_for(shape.work) - 4) / 2;

@@ -68,11 +68,14 @@ class DenseLu {
   Column work_;
 };
 
-/// The operator's own `direct_solver()`, a `std::optional` of something with `solve(x, b)`, or
-/// else a dense factorisation if it is small. Empty if there is no direct method.
-template <LinearOperator A>
-auto make_direct_solver(const A& a) {
-  if constexpr (requires { a.direct_solver(); }) {
+/// The transfer policy's `coarsest_solver(a)` or the operator's `direct_solver()`, a
+/// `std::optional` of something with `solve(x, b)`; or else a dense factorisation if the operator
+/// is small. Empty if there is no such method.
+template <LinearOperator A, class Coarsening>
+auto make_direct_solver(const A& a, const Coarsening& coarsening) {
+  if constexpr (requires { coarsening.coarsest_solver(a); }) {
+    return coarsening.coarsest_solver(a);
+  } else if constexpr (requires { a.direct_solver(); }) {
     return a.direct_solver();
   } else {
     std::optional<DenseLu<ScalarOf<typename A::Vector>>> solver;

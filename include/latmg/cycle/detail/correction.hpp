@@ -7,6 +7,7 @@
 #include <utility>
 #include <vector>
 
+#include "latmg/core/detail/recombiner.hpp"
 #include "latmg/core/detail/search_space.hpp"
 #include "latmg/cycle/detail/coarsest.hpp"
 #include "latmg/cycle/detail/level_base.hpp"
@@ -34,9 +35,9 @@ class CorrectionLevel : public LevelBase<A, Relax> {
 
  public:
   CorrectionLevel(A a, const Relax& relax, const Coarsening& coarsening, int depth)
-      : Base(std::move(a), depth), down_(coarsening.prepare(a_, depth)) {
+      : Base(std::move(a), depth), down_(coarsening.prepare(a_, depth)), depth_(depth) {
     if (!down_ && !requires { Relax::stochastic; }) {
-      direct_ = make_direct_solver(a_);
+      direct_ = make_direct_solver(a_, coarsening);
     }
     if (!direct_) {
       smoother_.emplace(make_smoother(relax, a_, depth));
@@ -45,6 +46,8 @@ class CorrectionLevel : public LevelBase<A, Relax> {
 
   [[nodiscard]] bool is_coarsest() const { return !down_; }
   [[nodiscard]] bool is_direct() const { return direct_.has_value(); }
+  [[nodiscard]] const auto& coarsest_solver() const { return *direct_; }
+  [[nodiscard]] int depth() const { return depth_; }
   [[nodiscard]] auto coarse_operator() { return down_->coarse_operator(a_); }
 
   /// Makes the level work on x and b. With `from_zero`, it first sets x to zero.
@@ -77,9 +80,10 @@ class CorrectionLevel : public LevelBase<A, Relax> {
   /// Without a direct method, the coarsest level is only relaxed.
   void solve() {
     if (direct_) {
+      const double before = work_of(*direct_);
       direct_->solve(x(), b());
       zero_ = false;
-      this->count(1);
+      this->count(std::max(1.0, work_of(*direct_) - before));
     } else {
       this->relax(1);
     }
@@ -170,6 +174,22 @@ class CorrectionLevel : public LevelBase<A, Relax> {
     search_.finish(x());
   }
 
+  /// Makes some cycles on this level's problem, and recombines the iterants after each.
+  template <std::invocable Cycle>
+  void recombine(int cycles, const Recombination& rule, const Cycle& cycle) {
+    auto& remaining = own_->second;
+    const auto precondition = [&](Out<A> z, In<A> r) {
+      bind(z, r, true);
+      cycle();
+      this->count(1);
+    };
+    recombiner_.start(a_, remaining, rule, precondition);
+    for (int i = 0; i < cycles; ++i) {
+      recombiner_.step(a_, own_->first, remaining, precondition);
+    }
+    bind(own_->first, remaining, false);
+  }
+
  private:
   void measure(Index slab) {
     squares_[slab] = 0;
@@ -179,8 +199,10 @@ class CorrectionLevel : public LevelBase<A, Relax> {
   }
 
   std::optional<Down> down_;
-  decltype(make_direct_solver(std::declval<const A&>())) direct_;
+  int depth_;
+  decltype(make_direct_solver(std::declval<const A&>(), std::declval<const Coarsening&>())) direct_;
   SearchSpace<A> search_;
+  Recombiner<A> recombiner_;
   std::vector<double> squares_;  // of the residual, by slab
   bool measured_ = false;        // ascend refreshes squares_
 };

@@ -113,6 +113,12 @@ class Hierarchy {
     } else {
       out << level.op().make_vector().size() << " unknowns";
     }
+    if constexpr (requires { out << level.coarsest_solver(); }) {
+      if (level.is_direct()) {
+        out << ", solved by " << level.coarsest_solver() << '\n';
+        return;
+      }
+    }
     out << (level.is_direct() ? ", solved directly\n" : "\n");
   }
 

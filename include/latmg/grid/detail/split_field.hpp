@@ -16,10 +16,9 @@ namespace latmg::detail {
 /// the same shape.
 template <RealScalar Real, int D, Communicator Comm>
 class SplitField {
+ public:
   /// Runs are multiples of this. Rows in three and more dimensions are short.
   static constexpr int granule = D <= 2 ? lanes<float> : std::min(lanes<float>, 8);
-
- public:
   static constexpr int width = std::min(granule, lanes<Real>);
 
   static RowLayout layout(const Lattice<D, Comm>& lattice, int components) {
@@ -63,23 +62,64 @@ class SplitField {
     re[run()] = static_cast<Real>(value.imag());
   }
 
-  void import_from(FieldView<const std::complex<double>, D, Comm> field) {
-    for_each_site(lattice_, [&](Index site, const Coord<D>& x) {
+  /// Copies factor·field into components `first` and on.
+  void import_from(FieldView<const std::complex<double>, D, Comm> field, int first = 0,
+                   double factor = 1) {
+    pair_with(*this, field, first, [=](Real& re, Real& im, std::complex<double> value) {
+      re = static_cast<Real>(factor * value.real());
+      im = static_cast<Real>(factor * value.imag());
+    });
+  }
+
+  void export_to(FieldView<std::complex<double>, D, Comm> field, int first = 0,
+                 double factor = 1) const {
+    pair_with(*this, field, first, [=](Real re, Real im, std::complex<double>& value) {
+      value = {factor * re, factor * im};
+    });
+  }
+
+  /// The same for one half, and a field on the lattice whose last side is halved.
+  void import_half(int parity, FieldView<const std::complex<double>, D, Comm> field) {
+    for_each_site(field.lattice(), [&](Index, const Coord<D>& x) {
       for (int c = 0; c < field.components(); ++c) {
-        set(x, c, field[site * field.components() + c]);
+        set(site_in_half(parity, x), c, field(x, c));
       }
     });
   }
 
-  void export_to(FieldView<std::complex<double>, D, Comm> field) const {
-    for_each_site(lattice_, [&](Index site, const Coord<D>& x) {
+  void export_half(int parity, FieldView<std::complex<double>, D, Comm> field) const {
+    for_each_site(field.lattice(), [&](Index, const Coord<D>& x) {
       for (int c = 0; c < field.components(); ++c) {
-        field[site * field.components() + c] = get(x, c);
+        field(x, c) = get(site_in_half(parity, x), c);
       }
     });
   }
 
  private:
+  [[nodiscard]] Coord<D> site_in_half(int parity, Coord<D> x) const {
+    x.back() *= 2;
+    return moved(x, D - 1, lattice_.parity(x) ^ parity);
+  }
+
+  template <class Self, class View, class Body>
+  static void pair_with(Self& self, const View& field, int first, const Body& body) {
+    parallel_for(row_count(self.lattice_), 2 * field.size(), [&](Index row) {
+      const Index length = self.layout_.length;
+      const Index run = self.run();
+      const Index step = Index{2} * field.components();
+      const int parity = self.lattice_.parity(self.lattice_.coord(2 * length * row));
+      for (int shift = 0; shift < 2; ++shift) {
+        auto* re = self.half(parity ^ shift) + row * self.layout_.size() + 2 * run * first;
+        auto* values = field.data() + row * length * step + shift * field.components();
+        for (int c = 0; c < field.components(); ++c, re += 2 * run) {
+          for (Index j = 0; j < length; ++j) {
+            body(re[j], re[run + j], values[j * step + c]);
+          }
+        }
+      }
+    });
+  }
+
   Lattice<D, Comm> lattice_;
   RowLayout layout_;
   Index half_size_;

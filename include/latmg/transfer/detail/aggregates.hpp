@@ -5,45 +5,78 @@
 #include <algorithm>
 #include <array>
 #include <complex>
-#include <functional>
+#include <cstdint>
 #include <vector>
 
 #include "latmg/core/detail/buffer.hpp"
 #include "latmg/core/detail/dense.hpp"
+#include "latmg/grid/detail/window.hpp"
 #include "latmg/grid/loops.hpp"
 
 namespace latmg::detail {
 
-/// Cuts a lattice into boxes of whole cells with sides as near to `block` as they can be. The
-/// sides need not divide the lattice's: boxes then differ by one cell.
-template <int D>
+/// How many aggregates of whole cells have sides as near to `block` as they can be, if their number
+/// along each axis must be a multiple of `multiple`.
+template <std::size_t D>
+std::array<Index, D> aggregate_counts(std::array<Index, D> extents, Index block, Index cell,
+                                      Index multiple) {
+  for (Index& n : extents) {
+    const Index span = std::min(block, n) * multiple;
+    n = multiple * std::clamp<Index>((n + (span - 1) / 2) / span, 1, n / cell / multiple);
+  }
+  return extents;
+}
+
+/// Cuts a lattice into boxes of whole cells, which differ by at most one cell. They do not depend
+/// on the ranks, and so may straddle them. A rank numbers those that meet its part by its window.
+template <int D, Communicator Comm>
 class Partition {
  public:
-  Partition(const Lattice<D>& fine, const Coord<D>& block, Index cell)
-      : fine_(fine), cell_(cell), coarse_(counts(fine, block, cell)) {}
+  /// A coarsest lattice is whole on every rank.
+  Partition(const Lattice<D, Comm>& fine, const Coord<D>& counts, Index cell, bool coarsest)
+      : fine_(fine),
+        cell_(cell),
+        counts_(counts),
+        window_(Lattice<D, Comm>(counts, gathered(fine.communicator(), counts, coarsest)),
+                fine.communicator(),
+                [&](int axis, int place) {
+                  return Interval{box_of(axis, fine.start(axis, place)),
+                                  box_of(axis, fine.start(axis, place + 1) - 1) + 1};
+                }),
+        boxes_(window_.box()) {}
 
-  [[nodiscard]] const Lattice<D>& coarse() const { return coarse_; }
+  [[nodiscard]] const Lattice<D, Comm>& fine() const { return fine_; }
+  [[nodiscard]] const Lattice<D, Comm>& coarse() const { return window_.lattice(); }
+  [[nodiscard]] const Window<D, Comm>& window() const { return window_; }
+  [[nodiscard]] Index boxes() const { return boxes_.volume(); }
 
-  /// The first fine coordinate of box number `place` along an axis.
-  [[nodiscard]] Index start(int axis, Index place) const {
-    return fine_.extent(axis) / cell_ * place / coarse_.extent(axis) * cell_;
+  /// The sites in the smallest box.
+  [[nodiscard]] Index least_volume() const {
+    Index volume = 1;
+    for (int axis = 0; axis < D; ++axis) {
+      volume *= start(axis, 1);
+    }
+    return volume;
   }
 
-  /// Whether a box starts at this fine coordinate, which may be one past the last.
+  /// Whether a box starts at this coordinate of the rank's part, which may be one past the last.
   [[nodiscard]] bool is_start(int axis, Index x) const {
-    const Index n = fine_.extent(axis);
-    return start(axis, (x * coarse_.extent(axis) + n - 1) / n) == x;
+    x += fine_.origin()[axis];
+    return start(axis, box_of(axis, x)) == x;
   }
 
-  /// Calls body(x) for the sites of a box.
+  /// Calls body(x) for this rank's sites of a box.
   template <class Body>
   void for_each_site(Index box, const Body& body) const {
-    const Coord<D> place = coarse_.coord(box);
-    Coord<D> origin{};
+    Coord<D> origin = boxes_.coord(box);
     Coord<D> sides{};
     for (int axis = 0; axis < D; ++axis) {
-      origin[axis] = start(axis, place[axis]);
-      sides[axis] = start(axis, place[axis] + 1) - origin[axis];
+      const auto edge = [&, place = origin[axis] + window_.origin()[axis]](Index step) {
+        return std::clamp<Index>(start(axis, place + step) - fine_.origin()[axis], 0,
+                                 fine_.local_extents()[axis]);
+      };
+      origin[axis] = edge(0);
+      sides[axis] = edge(1) - origin[axis];
     }
     Coord<D> within{};
     do {
@@ -54,100 +87,120 @@ class Partition {
   }
 
  private:
-  static Coord<D> counts(const Lattice<D>& fine, const Coord<D>& block, Index cell) {
-    Coord<D> boxes{};
-    for (int axis = 0; axis < D; ++axis) {
-      const Index n = fine.extent(axis);
-      boxes[axis] = std::clamp<Index>((n + (block[axis] - 1) / 2) / block[axis], 1, n / cell);
-    }
-    return boxes;
+  [[nodiscard]] Index start(int axis, Index place) const {
+    return fine_.extent(axis) / cell_ * place / counts_[axis] * cell_;
   }
 
-  Lattice<D> fine_;
+  [[nodiscard]] Index box_of(int axis, Index x) const {
+    return ((x / cell_ + 1) * counts_[axis] - 1) / (fine_.extent(axis) / cell_);
+  }
+
+  Lattice<D, Comm> fine_;
   Index cell_;
-  Lattice<D> coarse_;
+  Coord<D> counts_;
+  Window<D, Comm> window_;
+  Lattice<D> boxes_;
 };
 
-/// The interpolation for one half of a vector: for each aggregate, a panel with a row for each of
-/// its unknowns and a column for each coarse one. A table says where each unknown lies, so the same
+/// Some of a kernel's unknowns: `count` components from `first` on, in one half.
+struct Selection {
+  int half;
+  int first;
+  int count;
+};
+
+/// The interpolation to a Selection: for each aggregate, a panel with a row for each of its
+/// unknowns and a column for each coarse one. A table says where each unknown lies, so the same
 /// code serves any layout of the fine vector.
 template <RealScalar Real>
 class Panels {
   using Complex = std::complex<Real>;
 
  public:
-  /// `a` has `holds(x, half)`, `components()`, `offset(x, component)` and `imaginary_gap()`.
-  template <class A, int D>
-  Panels(const A& a, const Partition<D>& partition, int half, int vectors)
-      : gap_(a.imaginary_gap()), vectors_(vectors), first_row_(a.lattice().volume()) {
-    for (Index box = 0; box < partition.coarse().volume(); ++box) {
-      const Index start = std::ssize(offsets_);
-      partition.for_each_site(box, [&](const Coord<D>& x) {
-        if (a.holds(x, half)) {
-          first_row_[a.lattice().index(x)] = std::ssize(offsets_);
-          for (int c = 0; c < a.components(); ++c) {
-            offsets_.push_back(a.offset(x, c));
-          }
+  /// `a` has one column, and the layout that `for_each_unknown` describes.
+  template <class A, int D, class Comm>
+  Panels(const A& a, const Partition<D, Comm>& partition, Selection selection, int vectors)
+      : selection_(selection),
+        checkered_(A::checkered),
+        gap_(a.imaginary_gap()),
+        stride_(a.column_stride()),
+        vectors_(vectors) {
+    for (Index box = 0; box < partition.boxes(); ++box) {
+      const Index start = std::ssize(places_);
+      for_each_held(partition, box, [&](const Coord<D>& x, Index) {
+        const Index offset = a.offset(x, selection.first);
+        const Place first{static_cast<std::uint32_t>(offset / stride_),
+                          static_cast<std::uint32_t>(offset % stride_)};
+        for (int c = 0; c < selection.count; ++c) {
+          places_.push_back({first.cell, static_cast<std::uint32_t>(first.within + 2 * c * gap_)});
         }
       });
-      const Index count = std::ssize(offsets_) - start;
+      const Index count = std::ssize(places_) - start;
       boxes_.push_back({start, count, padded_rows<Real>(count)});
-      offsets_.resize(start + boxes_.back().rows);
-      vectors_ = static_cast<int>(std::min<Index>(vectors_, count));
+      places_.resize(start + boxes_.back().rows);
     }
-    basis_ = Buffer<Complex>(total_rows() * vectors_);
+    basis_ = Buffer<Complex>(std::ssize(places_) * vectors_);
   }
 
-  /// Columns of a panel: as many as asked for, unless an aggregate has fewer unknowns.
+  [[nodiscard]] const Selection& selection() const { return selection_; }
+  [[nodiscard]] bool checkered() const { return checkered_; }
   [[nodiscard]] int vectors() const { return vectors_; }
-  [[nodiscard]] Index boxes() const { return std::ssize(boxes_); }
-  [[nodiscard]] Index work() const { return 2 * basis_.size(); }
-
-  /// Rows are numbered through all the panels, padding included.
-  [[nodiscard]] Index total_rows() const { return std::ssize(offsets_); }
-  [[nodiscard]] Index start(Index box) const { return boxes_[box].start; }
   [[nodiscard]] Index rows(Index box) const { return boxes_[box].rows; }
-  [[nodiscard]] Index unknowns(Index box) const { return boxes_[box].count; }
-  [[nodiscard]] Index first_row(Index site) const { return first_row_[site]; }
+  [[nodiscard]] Complex* panel(Index box) { return &basis_[boxes_[box].start * vectors_]; }
+  [[nodiscard]] const Complex* panel(Index box) const {
+    return &basis_[boxes_[box].start * vectors_];
+  }
 
-  [[nodiscard]] Complex* panel(Index box) { return &basis_[start(box) * vectors_]; }
-  [[nodiscard]] const Complex* panel(Index box) const { return &basis_[start(box) * vectors_]; }
+  /// Calls body(box) for each, on several threads.
+  template <class Body>
+  void for_each_box(const Body& body) const {
+    parallel_for(std::ssize(boxes_), 2 * basis_.size(), [&](Index box) {
+      [[maybe_unused]] const FlushSubnormals flush;
+      body(box);
+    });
+  }
 
-  /// Copies an aggregate's unknowns into a padded column.
-  void gather(Complex* column, const Real* fine, Index box) const {
-    const Index* offsets = &offsets_[start(box)];
-    const Real* imaginary = fine + gap_;
-    const Index count = unknowns(box);
-    for (Index i = 0; i < count; ++i) {
-      column[i] = {fine[offsets[i]], imaginary[offsets[i]]};
+  /// Calls body(x, its first row) for the selected sites of a box.
+  template <int D, class Comm, class Body>
+  void for_each_held(const Partition<D, Comm>& partition, Index box, const Body& body) const {
+    Index row = 0;
+    partition.for_each_site(box, [&](const Coord<D>& x) {
+      if (!checkered_ || partition.fine().parity(x) == selection_.half) {
+        body(x, row);
+        row += selection_.count;
+      }
+    });
+  }
+
+  /// Copies a fine vector into a column of every panel.
+  void set_column(int k, const Real* fine) {
+    for_each_box([&](Index box) { gather(panel(box) + k * rows(box), fine, 1, box); });
+  }
+
+  /// coarse += P† fine on one aggregate, for several right-hand sides `stride` apart in `coarse`.
+  void restrict_box(Complex* coarse, Index stride, const Real* fine, int columns, Index box) const {
+    Complex* values = scratch<Complex, Panels>(rows(box));
+    for (int k = 0; k < columns; ++k) {
+      gather(values, fine + k * stride_, columns, box);
+      adjoint_multiply_add(coarse + k * stride, panel(box), rows(box), vectors_, values);
     }
-    std::fill(column + count, column + rows(box), 0);
   }
 
-  void scatter_add(Real* fine, const Complex* column, Index box) const {
-    const Index* offsets = &offsets_[start(box)];
-    Real* imaginary = fine + gap_;
-    const Index count = unknowns(box);
-    for (Index i = 0; i < count; ++i) {
-      fine[offsets[i]] += column[i].real();
-      imaginary[offsets[i]] += column[i].imag();
+  /// fine += P coarse, likewise.
+  void interpolate_box(Real* fine, const Complex* coarse, Index stride, int columns,
+                       Index box) const {
+    Complex* values = scratch<Complex, Panels>(rows(box) * columns);
+    std::fill_n(values, rows(box) * columns, 0);
+    multiply_add(values, 1, panel(box), rows(box), vectors_, coarse, stride, columns);
+    const Place* places = &places_[boxes_[box].start];
+    const Index cell = columns * stride_;
+    for (int k = 0; k < columns; ++k, fine += stride_, values += rows(box)) {
+      for (Index i = 0, count = boxes_[box].count, gap = gap_; i < count; ++i) {
+        Real* re = fine + places[i].cell * cell + places[i].within;
+        re[0] += values[i].real();
+        re[gap] += values[i].imag();
+      }
     }
-  }
-
-  /// coarse = P† fine on one aggregate.
-  void restrict_box(Complex* coarse, const Real* fine, Index box) const {
-    Complex* column = scratch<Complex, Panels>(rows(box));
-    gather(column, fine, box);
-    std::fill_n(coarse + box * vectors_, vectors_, 0);
-    adjoint_multiply_add(coarse + box * vectors_, panel(box), rows(box), vectors_, column);
-  }
-
-  /// fine += P coarse on one aggregate.
-  void interpolate_box(Real* fine, const Complex* coarse, Index box) const {
-    Complex* column = scratch<Complex, Panels>(rows(box));
-    std::fill_n(column, rows(box), 0);
-    multiply_add(column, 1, panel(box), rows(box), vectors_, coarse + box * vectors_);
-    scatter_add(fine, column, box);
   }
 
  private:
@@ -157,12 +210,83 @@ class Panels {
     Index rows;
   };
 
+  /// A vector is a row of cells, each of which holds its columns one after another.
+  struct Place {
+    std::uint32_t cell;
+    std::uint32_t within;
+  };
+
+  void gather(Complex* column, const Real* fine, int columns, Index box) const {
+    const Place* places = &places_[boxes_[box].start];
+    const Index cell = columns * stride_;
+    const Index count = boxes_[box].count;
+    for (Index i = 0, gap = gap_; i < count; ++i) {
+      const Real* re = fine + places[i].cell * cell + places[i].within;
+      column[i] = {re[0], re[gap]};
+    }
+    std::fill(column + count, column + rows(box), 0);
+  }
+
+  Selection selection_;
+  bool checkered_;
   Index gap_;
+  Index stride_;
   int vectors_;
-  std::vector<Index> first_row_;
-  std::vector<Index> offsets_;
+  std::vector<Place> places_;
   std::vector<Box> boxes_;
   Buffer<Complex> basis_;
 };
+
+/// Makes the columns of some panels, one on top of another, orthonormal on each aggregate. A column
+/// that depends on the earlier ones becomes zero. It goes through their Gram matrix in double
+/// precision, which is all that the ranks of a straddling aggregate need to share. Returns for each
+/// coarse site the old columns in terms of the new ones.
+template <RealScalar Real, int D, class Comm>
+Buffer<std::complex<Real>> orthonormalise(const Partition<D, Comm>& partition,
+                                          const std::vector<Panels<Real>*>& stack) {
+  using Wide = std::complex<double>;
+  const Index n = stack[0]->vectors();
+  const Index rows = padded_rows<double>(n);
+  const auto widened = [&](const Panels<Real>& panels, Index box) {
+    const Index size = panels.rows(box) * n;
+    Wide* copy = scratch<Wide, Selection>(2 * size);
+    converted_row(as_reals(copy), as_reals(panels.panel(box)), 2 * size);
+    return copy;
+  };
+  Buffer<Wide> grams(partition.coarse().local_volume() * rows * n);
+  Buffer<std::complex<Real>> old(partition.coarse().local_volume() * n * n);
+  for (int pass = 0; pass < (std::same_as<Real, double> ? 2 : 1); ++pass) {
+    partition.window().accumulate(grams.data(), rows * n, [&](Wide* parts) {
+      stack[0]->for_each_box([&](Index box) {
+        Wide* gram = parts + box * rows * n;
+        std::fill_n(gram, rows * n, 0);
+        for (const Panels<Real>* panels : stack) {
+          const Wide* a = widened(*panels, box);
+          for (Index j = 0; j < n; ++j) {
+            adjoint_multiply_add(gram + j * rows, a, panels->rows(box), j + 1,
+                                 a + j * panels->rows(box));
+          }
+        }
+      });
+    });
+    parallel_for(partition.coarse().local_volume(), grams.size() * n, [&](Index site) {
+      const std::vector<Wide> r = orthonormalising_factor(&grams[site * rows * n], rows, n);
+      if (pass == 0) {
+        converted_row(as_reals(&old[site * n * n]), as_reals(r.data()), 2 * n * n);
+      }
+    });
+    const Wide* factors = partition.window().fetch(grams.data(), rows * n);
+    stack[0]->for_each_box([&](Index box) {
+      for (Panels<Real>* panels : stack) {
+        const Index size = panels->rows(box) * n;
+        Wide* a = widened(*panels, box);
+        std::fill_n(a + size, size, 0);
+        multiply_add(a + size, 1, a, panels->rows(box), n, factors + box * rows * n, rows, n);
+        converted_row(as_reals(panels->panel(box)), as_reals(a + size), 2 * size);
+      }
+    });
+  }
+  return old;
+}
 
 }  // namespace latmg::detail

@@ -22,7 +22,8 @@ inline double factorisation_operations(const Dissection& order, Index n) {
 /// Factorises a Hermitian matrix with one dense n × n block for each pair of neighbouring sites as
 /// L S L†, with L block lower triangular and S diagonal with entries ±1. It pivots only within a
 /// site. That suffices for a quasi-definite matrix such as γ₅ times the staggered operator, all of
-/// whose principal submatrices have singular values of at least the mass.
+/// whose principal submatrices have singular values of at least the mass. For Wilson's operator
+/// they are problems with walls, which are further from singular than the whole.
 template <RealScalar Real>
 class BlockLdl {
   using Complex = std::complex<Real>;
@@ -40,8 +41,6 @@ class BlockLdl {
     }
     blocks_ = Buffer<Complex>(blocks * rows_ * n);
     signs_.resize(order_.size() * n);
-    values_ = Buffer<Complex>(order_.size() * rows_);
-    sums_ = Buffer<Complex>(order_.size() * rows_);
   }
 
   [[nodiscard]] Index padded_size() const { return rows_; }
@@ -62,37 +61,63 @@ class BlockLdl {
               [this](Index j) { scale_column(j); }, rows_);
   }
 
-  /// A site's part of the right-hand side before `solve`, and of the solution after it.
-  Complex* values(Index site) { return value(order_.column(site)); }
+  /// Right-hand sides, which `solve` turns into solutions.
+  class Columns {
+   public:
+    Columns(const BlockLdl& ldl, int count)
+        : ldl_(&ldl),
+          count_(count),
+          values_(ldl.order_.size() * ldl.rows_ * count),
+          sums_(values_) {}
 
-  void solve() {
+    Complex* values(Index site, int column) { return value(ldl_->order_.column(site), column); }
+
+   private:
+    friend BlockLdl;
+    Complex* value(Index k, int column = 0) {
+      return &values_[(k * count_ + column) * ldl_->rows_];
+    }
+    Complex* sum(Index k, int column = 0) { return &sums_[(k * count_ + column) * ldl_->rows_]; }
+
+    const BlockLdl* ldl_;
+    int count_;
+    Buffer<Complex> values_;
+    Buffer<Complex> sums_;
+  };
+
+  void solve(Columns& x) const {
     eliminate(
-        [this](Index j, Index from, Index to) {
+        [&](Index j, Index from, Index to) {
           for_each_left(j, from, to, [&](Index k, Index slot) {
-            multiply_add(value(j), -1, block(k, slot), rows_, n_, value(k));
+            multiply_add(x.value(j), -1, block(k, slot), rows_, n_, x.value(k), rows_, x.count_);
           });
         },
-        [this](Index j) {
-          std::fill_n(sum(j), rows_, 0);
-          adjoint_multiply_add(sum(j), block(j, 0), rows_, n_, value(j));
-          for (Index i = 0; i < n_; ++i) {
-            value(j)[i] = signs_[j * n_ + i] * std::exchange(sum(j)[i], 0);
+        [&](Index j) {
+          for (int c = 0; c < x.count_; ++c) {
+            std::fill_n(x.sum(j, c), rows_, 0);
+            adjoint_multiply_add(x.sum(j, c), block(j, 0), rows_, n_, x.value(j, c));
+            for (Index i = 0; i < n_; ++i) {
+              x.value(j, c)[i] = signs_[j * n_ + i] * std::exchange(x.sum(j, c)[i], 0);
+            }
           }
         },
-        1);
+        x.count_);
     for (std::size_t left = order_.rounds().size(); left > 0; --left) {
       const Dissection::Round& round = order_.rounds()[left - 1];
-      const Index work = std::ssize(round.columns) * rows_ * n_ * 8;
+      const Index work = std::ssize(round.columns) * rows_ * n_ * 8 * x.count_;
       for_each(round.columns, work, [&](const auto& column) {
-        gather_below(column.first, column.second.end, order_.size());
+        gather_below(x, column.first, column.second.end, order_.size());
       });
       for_each(round.chains, work, [&](Dissection::Chain chain) {
         for (Index k = chain.end - 1; k >= chain.begin; --k) {
-          gather_below(k, k + 1, chain.end);
-          for (Index i = 0; i < n_; ++i) {
-            sum(k)[i] = std::exchange(value(k)[i], 0) - signs_[k * n_ + i] * sum(k)[i];
+          gather_below(x, k, k + 1, chain.end);
+          for (int c = 0; c < x.count_; ++c) {
+            for (Index i = 0; i < n_; ++i) {
+              x.sum(k, c)[i] =
+                  std::exchange(x.value(k, c)[i], 0) - signs_[k * n_ + i] * x.sum(k, c)[i];
+            }
           }
-          multiply_add(value(k), 1, block(k, 0), rows_, n_, sum(k));
+          multiply_add(x.value(k), 1, block(k, 0), rows_, n_, x.sum(k), rows_, x.count_);
         }
       });
     }
@@ -102,8 +127,9 @@ class BlockLdl {
   Complex* block(Index column, Index slot) {
     return &blocks_[(start_[column] + slot) * rows_ * n_];
   }
-  Complex* value(Index column) { return &values_[column * rows_]; }
-  Complex* sum(Index column) { return &sums_[column * rows_]; }
+  [[nodiscard]] const Complex* block(Index column, Index slot) const {
+    return &blocks_[(start_[column] + slot) * rows_ * n_];
+  }
 
   template <class Item, class Body>
   static void for_each(const std::vector<Item>& items, Index work, const Body& body) {
@@ -121,7 +147,7 @@ class BlockLdl {
   /// Goes up the columns. pull(j, from, to) applies the finished columns in that range to column j,
   /// and finish(j) follows once all have been. The order of the sums does not depend on threads.
   template <class Pull, class Finish>
-  void eliminate(const Pull& pull, const Finish& finish, Index cost) {
+  void eliminate(const Pull& pull, const Finish& finish, Index cost) const {
     for (const Dissection::Round& round : order_.rounds()) {
       const Index work = std::ssize(round.columns) * rows_ * n_ * 8 * cost;
       for_each(round.columns, work,
@@ -136,7 +162,7 @@ class BlockLdl {
   }
 
   template <class Body>
-  void for_each_left(Index row, Index from, Index to, const Body& body) {
+  void for_each_left(Index row, Index from, Index to, const Body& body) const {
     for (const auto& [k, slot] : left_[row]) {
       if (k >= from && k < to) {
         body(k, slot);
@@ -177,11 +203,11 @@ class BlockLdl {
   }
 
   /// sum_k += Σ L_ik† x_i over the rows in a range.
-  void gather_below(Index k, Index from, Index to) {
+  void gather_below(Columns& x, Index k, Index from, Index to) const {
     const std::vector<Index>& rows = order_.rows(k);
     for (Index slot = 1; slot < std::ssize(rows) && rows[slot] < to; ++slot) {
-      if (rows[slot] >= from) {
-        adjoint_multiply_add(sum(k), block(k, slot), rows_, n_, value(rows[slot]));
+      for (int c = 0; rows[slot] >= from && c < x.count_; ++c) {
+        adjoint_multiply_add(x.sum(k, c), block(k, slot), rows_, n_, x.value(rows[slot], c));
       }
     }
   }
@@ -193,8 +219,6 @@ class BlockLdl {
   std::vector<std::vector<std::pair<Index, Index>>> left_;  // a row's blocks, as column and slot
   Buffer<Complex> blocks_;                                  // of LS, but L_kk^-† on the diagonal
   std::vector<Real> signs_;
-  Buffer<Complex> values_;
-  Buffer<Complex> sums_;
 };
 
 }  // namespace latmg::detail

@@ -1,174 +1,161 @@
 /// \file
-/// The operator of an adaptive coarse level.
+/// The operator of an adaptive coarse level of staggered fermions.
 #pragma once
 
 #include <algorithm>
-#include <array>
 #include <complex>
 #include <functional>
-#include <optional>
+#include <memory>
 #include <ostream>
+#include <utility>
 
-#include "latmg/core/detail/runs.hpp"
 #include "latmg/grid/detail/bipartite.hpp"
-#include "latmg/grid/halo.hpp"
 #include "latmg/transfer/detail/block_ldl.hpp"
+#include "latmg/transfer/detail/coarse_sites.hpp"
+#include "latmg/transfer/detail/projection.hpp"
 
 namespace latmg::detail {
 
-/// One or two halves, each with the same number of complex values on every site.
-template <RealScalar Real>
-class CoarseVector {
- public:
-  CoarseVector(Index half_size, int halves) : half_size_(half_size), values_(halves * half_size) {}
-
-  [[nodiscard]] Index size() const { return values_.size(); }
-  [[nodiscard]] std::complex<Real>* data() { return values_.data(); }
-  [[nodiscard]] const std::complex<Real>* data() const { return values_.data(); }
-  [[nodiscard]] Real* half(int h) { return as_reals(data() + h * half_size_); }
-  [[nodiscard]] const Real* half(int h) const { return as_reals(data() + h * half_size_); }
-
- private:
-  Index half_size_;
-  Buffer<std::complex<Real>> values_;
-};
-
 /// m + H with n unknowns of each half on a site, and a dense block of H between the halves of each
-/// site and of each pair of neighbours.
-template <RealScalar Real, int D>
-class CoarseBipartite : public Bipartite<CoarseBipartite<Real, D>, CoarseVector<Real>, Real> {
+/// site and of each pair of neighbours. Copies share the blocks.
+template <RealScalar Real, int D, Communicator Comm>
+class CoarseBipartite
+    : public Bipartite<CoarseBipartite<Real, D, Comm>, CoarseVector<Real, Comm>, Real>,
+      public CoarseSites<Real, D, Comm> {
   using Complex = std::complex<Real>;
+  using V = CoarseVector<Real, Comm>;
+  using Sites = CoarseSites<Real, D, Comm>;
+  using Sites::columns_;
+  using Sites::lattice_;
+  using Sites::n_;
+  using Sites::rows_;
 
  public:
-  static constexpr int dimensions = D;
-  static constexpr int points = 2 * D + 1;
+  using Sites::points;
+  static constexpr bool checkered = false;
   /// Aggregates are made of whole cells of this side.
   static constexpr Index cell = 1;
 
-  CoarseBipartite(const Lattice<D>& lattice, int n, double mass)
-      : lattice_(lattice),
-        n_(n),
-        rows_(padded_rows<Real>(n)),
-        mass_(mass),
-        halo_(lattice, field_layout(lattice, Index{2} * n)),
-        blocks_(lattice.volume() * (2 * points + 1) * rows_ * n) {}
-
-  [[nodiscard]] const Lattice<D>& lattice() const { return lattice_; }
-  [[nodiscard]] int components() const { return n_; }
-  [[nodiscard]] double mass() const { return mass_; }
-  [[nodiscard]] CoarseVector<Real> make_vector() const { return {lattice_.volume() * n_, 2}; }
-  [[nodiscard]] CoarseVector<Real> make_half() const { return {lattice_.volume() * n_, 1}; }
-
-  /// The block of H from the other half at a stencil point to `half` at the site.
-  [[nodiscard]] Complex* block(int half, Index site, int point) {
-    return &blocks_[place(half, site, point)];
-  }
-  [[nodiscard]] const Complex* block(int half, Index site, int point) const {
-    return &blocks_[place(half, site, point)];
+  /// From a Projection of H from the second half to the first, and one of the pairing.
+  CoarseBipartite(const Lattice<D, Comm>& lattice, int n, double mass, const Buffer<Complex>& hops,
+                  Buffer<Complex> pairing)
+      : Sites(lattice, n, mass),
+        pairing_(std::make_shared<const Buffer<Complex>>(std::move(pairing))) {
+    Buffer<Complex> blocks(2 * hops.size());
+    for_each_block_pair(
+        lattice, hops,
+        [&](Index site, const Coord<D>&, int point, const Complex* out, const Complex* in) {
+          std::copy_n(in, rows_ * n, &blocks[place(0, site, point)]);
+          copy_adjoint(&blocks[place(1, site, point)], rows_, out, rows_, n, n, -1);
+        });
+    blocks_ = std::make_shared<const Buffer<Complex>>(std::move(blocks));
   }
 
-  /// The block by which a site's second half is paired with its first: see transfer::Adaptive.
-  [[nodiscard]] Complex* pairing(Index site) { return block(2, 0, 0) + site * rows_ * n_; }
-
-  [[nodiscard]] Index site_at(const Coord<D>& x, int point) const {
-    return point == 0 ? lattice_.index(x)
-                      : lattice_.neighbour(x, (point - 1) / 2, point % 2 == 1 ? 1 : -1);
+  [[nodiscard]] CoarseBipartite with_mass(double mass) const {
+    CoarseBipartite other = *this;
+    other.mass_ = mass;
+    return other;
   }
+
+  [[nodiscard]] CoarseBipartite with_columns(int columns) const {
+    CoarseBipartite other = *this;
+    other.set_columns(columns);
+    return other;
+  }
+
+  [[nodiscard]] V make_vector() const { return this->make(2); }
+  [[nodiscard]] V make_half() const { return this->make(1); }
 
   [[nodiscard]] PassShape pass_shape() const {
-    return {slab_count(lattice_), blocks_.size() / 2, blocks_.size() * Index{sizeof(Complex)}};
+    return {slab_count(lattice_), blocks_->size() / 2, blocks_->size() * Index{sizeof(Complex)},
+            Comm::distributed};
   }
 
-  void exchange(int /*half*/, const Real* /*values*/) const {}
+  void exchange(int half, const Real* values) const { this->halos_[half].exchange(values); }
 
   double hop(Index slab, const Hop<Real>& hop) const {
-    Complex* sum = scratch<Complex, CoarseBipartite>(rows_ + points * n_);
-    Real* inputs = as_reals(sum + rows_);
+    Complex* sums = scratch<Complex, CoarseBipartite>((rows_ + points * n_) * columns_);
+    Complex* inputs = sums + rows_ * columns_;
     const Index reals = Index{2} * n_;
-    const Index sites = lattice_.volume() / slab_count(lattice_);
+    const Index sites = lattice_.local_volume() / slab_count(lattice_);
     double squares = 0;
     for_sites_between(
         lattice_, slab * sites, (slab + 1) * sites, [&](Index site, const Coord<D>& x) {
-          for (int point = 0; point < points; ++point) {
-            std::copy_n(halo_.cell(hop.in, at_point(x, point)), reals, inputs + point * reals);
+          this->gather(inputs, hop.in, 1 - hop.half, x, 0);
+          std::fill_n(sums, rows_ * columns_, 0);
+          multiply_add(sums, hop.adjoint ? -1 : 1, block(hop.half, site, 0), rows_, points * n_,
+                       inputs, points * n_, columns_);
+          for (int column = 0; column < columns_; ++column) {
+            const Index start = (site * columns_ + column) * reals;
+            Real* result = as_reals(sums + column * rows_);
+            scaled_row<false>(result, static_cast<Real>(hop.scale), result, 2 * rows_);
+            for (int k = 0; k < 3 && hop.terms[k].values != nullptr; ++k) {
+              scaled_row<true>(result, static_cast<Real>(hop.terms[k].weight),
+                               hop.terms[k].values + start, reals);
+            }
+            std::copy_n(result, reals, hop.out + start);
+            squares += sum_of_squares(result, 2 * rows_);
           }
-          std::fill_n(sum, rows_, 0);
-          multiply_add(sum, 1, block(hop.half, site, 0), rows_, Index{points} * n_, sum + rows_);
-          Real* result = as_reals(sum);
-          scaled_row<false>(result, static_cast<Real>(hop.scale), result, 2 * rows_);
-          for (int k = 0; k < 3 && hop.terms[k].values != nullptr; ++k) {
-            scaled_row<true>(result, static_cast<Real>(hop.terms[k].weight),
-                             hop.terms[k].values + site * reals, reals);
-          }
-          std::copy_n(result, reals, hop.out + site * reals);
-          squares += sum_of_squares(result, 2 * rows_);
         });
     return squares;
   }
 
-  // What the next coarsening needs: see Aggregatable.
-
-  [[nodiscard]] static bool holds(const Coord<D>& /*x*/, int /*half*/) { return true; }
-  [[nodiscard]] static Index imaginary_gap() { return 1; }
-  [[nodiscard]] Index offset(const Coord<D>& x, int component) const {
-    return 2 * (lattice_.index(x) * n_ + component);
-  }
+  // What the next coarsening needs: see BipartiteTransfer.
 
   template <class Visit>
   void for_each_coupling(const Coord<D>& x, const Visit& visit) const {
+    Complex* outward = scratch<Complex, Sites>(rows_ * n_);
     for (int point = 0; point < points; ++point) {
-      visit(point, block(0, site_at(x, point), opposite_point(point)), rows_);
+      copy_adjoint(outward, rows_, block(1, lattice_.index(x), point), rows_, n_, n_, -1);
+      visit(point, outward, rows_);
     }
   }
 
   template <class Visit>
   void for_each_pairing(const Coord<D>& x, const Visit& visit) const {
-    visit(0, block(2, 0, 0) + lattice_.index(x) * rows_ * n_, rows_);
+    visit(0, &(*pairing_)[lattice_.index(x) * rows_ * n_], rows_);
   }
 
-  /// Solves with the Hermitian matrix that has the sign of the second half's rows reversed.
-  class DirectSolver {
-   public:
-    explicit DirectSolver(const CoarseBipartite& a)
-        : n_(a.n_), sites_(a.lattice_.volume()), ldl_(Dissection(a.lattice_), 2 * n_) {
-      const Index stride = ldl_.padded_size();
-      for_each_site(a.lattice_, [&](Index site, const Coord<D>& x) {
-        for (int point = 0; point < points; ++point) {
-          Complex* to = ldl_.entry(site, a.site_at(x, point));
-          for (Index k = 0; to != nullptr && k < n_ * n_; ++k) {
-            const Index row = k % n_;
-            const Index column = k / n_;
-            to[(n_ + column) * stride + row] += a.block(0, site, point)[column * a.rows_ + row];
-            to[column * stride + n_ + row] -= a.block(1, site, point)[column * a.rows_ + row];
-          }
+  /// The factors of the Hermitian matrix that has the sign of the second half's rows reversed. The
+  /// lattice must be whole on this rank.
+  [[nodiscard]] BlockLdl<Real> factorised() const {
+    BlockLdl<Real> ldl(Dissection(Lattice<D>(lattice_.extents())), 2 * n_);
+    const Index stride = ldl.padded_size();
+    for_each_site(lattice_, [&](Index site, const Coord<D>& x) {
+      for (int point = 0; point < points; ++point) {
+        Complex* to = ldl.entry(site, this->site_at(x, point));
+        for (Index k = 0; to != nullptr && k < n_ * n_; ++k) {
+          const Index row = k % n_;
+          const Index column = k / n_;
+          to[(n_ + column) * stride + row] += block(0, site, point)[column * rows_ + row];
+          to[column * stride + n_ + row] -= block(1, site, point)[column * rows_ + row];
         }
-        for (Index k = 0; k < 2 * n_; ++k) {
-          ldl_.entry(site, site)[k * stride + k] = static_cast<Real>(k < n_ ? a.mass_ : -a.mass_);
-        }
-      });
-      ldl_.factorise();
-    }
-
-    void solve(CoarseVector<Real>& x, const CoarseVector<Real>& b) {
-      for (Index site = 0; site < sites_; ++site) {
-        std::copy_n(b.data() + site * n_, n_, ldl_.values(site));
-        std::transform(b.data() + (sites_ + site) * n_, b.data() + (sites_ + site + 1) * n_,
-                       ldl_.values(site) + n_, std::negate<>());
       }
-      ldl_.solve();
-      for (Index site = 0; site < sites_; ++site) {
-        std::copy_n(ldl_.values(site), n_, x.data() + site * n_);
-        std::copy_n(ldl_.values(site) + n_, n_, x.data() + (sites_ + site) * n_);
+      for (Index k = 0; k < 2 * n_; ++k) {
+        ldl.entry(site, site)[k * stride + k] =
+            static_cast<Real>(k < n_ ? this->mass() : -this->mass());
       }
+    });
+    ldl.factorise();
+    return ldl;
+  }
+
+  void solve(const BlockLdl<Real>& ldl, typename BlockLdl<Real>::Columns& work, V& x,
+             const V& b) const {
+    const Index cells = lattice_.volume() * columns_;
+    for (Index i = 0; i < cells; ++i) {
+      Complex* values = work.values(i / columns_, i % columns_);
+      std::copy_n(b.data() + i * n_, n_, values);
+      std::transform(b.data() + (cells + i) * n_, b.data() + (cells + i + 1) * n_, values + n_,
+                     std::negate<>());
     }
-
-   private:
-    Index n_;
-    Index sites_;
-    BlockLdl<Real> ldl_;
-  };
-
-  [[nodiscard]] std::optional<DirectSolver> direct_solver() const { return DirectSolver(*this); }
+    ldl.solve(work);
+    for (Index i = 0; i < cells; ++i) {
+      const Complex* values = work.values(i / columns_, i % columns_);
+      std::copy_n(values, n_, x.data() + i * n_);
+      std::copy_n(values + n_, n_, x.data() + (cells + i) * n_);
+    }
+  }
 
   friend std::ostream& operator<<(std::ostream& out, const CoarseBipartite& a) {
     return out << a.lattice_ << " aggregates of " << 2 * a.n_ << " unknowns";
@@ -176,15 +163,16 @@ class CoarseBipartite : public Bipartite<CoarseBipartite<Real, D>, CoarseVector<
 
  private:
   [[nodiscard]] Index place(int half, Index site, int point) const {
-    return ((half * lattice_.volume() + site) * points + point) * rows_ * n_;
+    return ((half * lattice_.local_volume() + site) * points + point) * rows_ * n_;
   }
 
-  Lattice<D> lattice_;
-  int n_;
-  Index rows_;
-  double mass_;
-  RowHalo<Real, D, Serial> halo_;
-  Buffer<Complex> blocks_;
+  /// The block of H from the other half at a stencil point to `half` at the site.
+  [[nodiscard]] const Complex* block(int half, Index site, int point) const {
+    return &(*blocks_)[place(half, site, point)];
+  }
+
+  std::shared_ptr<const Buffer<Complex>> blocks_;
+  std::shared_ptr<const Buffer<Complex>> pairing_;  // a site's second half with its first
 };
 
 }  // namespace latmg::detail

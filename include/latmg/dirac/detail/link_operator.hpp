@@ -1,0 +1,134 @@
+/// \file
+/// The members that the public operators on gauge links share.
+#pragma once
+
+#include <array>
+#include <cmath>
+#include <complex>
+#include <utility>
+
+#include "latmg/gauge/observables.hpp"
+
+namespace latmg {
+namespace dirac {
+
+/// The factor that a fermion picks up on going once around each axis: ψ(x + Lμ) = phase_μ ψ(x).
+template <int D>
+using BoundaryPhases = std::array<std::complex<double>, std::size_t{D}>;
+
+/// Periodic along every axis.
+template <int D>
+BoundaryPhases<D> periodic() {
+  BoundaryPhases<D> phases;
+  phases.fill(1);
+  return phases;
+}
+
+/// Periodic in space and antiperiodic in time.
+template <int D>
+BoundaryPhases<D> antiperiodic_in_time() {
+  BoundaryPhases<D> phases = periodic<D>();
+  phases.back() = -1;
+  return phases;
+}
+
+}  // namespace dirac
+
+namespace detail {
+
+inline double checked_mass(double mass) {
+  require(std::abs(mass) <= 1e6, "the mass must be finite and at most 1e6, not ", mass);
+  return mass;
+}
+
+/// Throws unless a kernel can be made from these. `what` names the operator, in the plural.
+template <GaugeGroup G, int D, Communicator Comm>
+void require_even_links(const GaugeField<G, D, Comm>& links, const dirac::BoundaryPhases<D>& phases,
+                        const char* what) {
+  const Lattice<D, Comm>& lattice = links.lattice();
+  for (int mu = 0; mu < D; ++mu) {
+    require(lattice.extent(mu) % 2 == 0, what, " need every side to be even, but the lattice is ",
+            lattice);
+    require(lattice.extent(mu) >= 2 * lattice.communicator().ranks(mu), what,
+            " need two sites or more on each rank, but a ", lattice, " lattice is split over ",
+            lattice.communicator().ranks(mu), " ranks along axis ", mu);
+    require(std::abs(std::abs(phases[mu]) - 1) < 1e-12,
+            "a boundary phase must have modulus 1, not ", std::abs(phases[mu]));
+  }
+  gauge::check_links(links);
+}
+
+/// The boundary phase on the link from x along μ. x may be one step outside the rank's part.
+template <int D, Communicator Comm>
+std::complex<double> phase_on_link(const Lattice<D, Comm>& lattice,
+                                   const dirac::BoundaryPhases<D>& phases, const Coord<D>& x,
+                                   int mu) {
+  return (x[mu] + lattice.origin()[mu] + 1) % lattice.extent(mu) == 0 ? phases[mu] : 1.0;
+}
+
+/// Derived has `static double diagonal(mass)`, the multiple of the identity in its kernel.
+template <class Derived, class Kernel, GaugeGroup G, int Spins>
+class LinkOperator {
+  static constexpr int D = Kernel::dimensions;
+  using Comm = typename Kernel::Ranks;
+
+ public:
+  /// A site's components run over spin, and within each spin over colour.
+  using Vector = Field<std::complex<double>, D, Comm>;
+  using Group = G;
+  static constexpr int dimensions = D;
+  static constexpr int spins = Spins;
+  static constexpr int components = Spins * G::colours;
+
+  [[nodiscard]] const Lattice<D, Comm>& lattice() const { return kernel_.lattice(); }
+  [[nodiscard]] double mass() const { return mass_; }
+  /// The mean plaquette of the links, by which solvers judge how rough the field is.
+  [[nodiscard]] double plaquette() const { return plaquette_; }
+
+  /// The operator on the same links at another mass.
+  [[nodiscard]] Derived with_mass(double mass) const {
+    Derived other = static_cast<const Derived&>(*this);
+    other.mass_ = checked_mass(mass);
+    other.kernel_ = kernel_.with_mass(Derived::diagonal(mass));
+    return other;
+  }
+
+  [[nodiscard]] Vector make_vector() const { return Vector(lattice(), components); }
+
+  /// \throws InvalidArgument, naming the field, unless it has the shape of `make_vector()`.
+  void check(ConstRef<Vector> field, const char* name) const {
+    require_shape(field, lattice(), components, name);
+  }
+
+  /// y ← D x. Each call reorders both fields; the solvers do that once a solve.
+  void apply(Ref<Vector> y, ConstRef<Vector> x) const { apply(y, x, false); }
+
+  /// y ← D† x.
+  void apply_adjoint(Ref<Vector> y, ConstRef<Vector> x) const { apply(y, x, true); }
+
+ protected:
+  LinkOperator(const Kernel& kernel, const GaugeField<G, D, Comm>& links, double mass)
+      : kernel_(kernel.with_mass(Derived::diagonal(mass))),
+        mass_(checked_mass(mass)),
+        plaquette_(gauge::plaquette(links)) {}
+
+ private:
+  friend const Kernel& kernel_of(const LinkOperator& op) { return op.kernel_; }
+
+  void apply(Ref<Vector> y, ConstRef<Vector> x, bool adjoint) const {
+    check(y, "the result");
+    check(x, "the argument");
+    typename Kernel::Vector in = kernel_.make_vector();
+    typename Kernel::Vector out = kernel_.make_vector();
+    in.import_from(x);
+    adjoint ? kernel_.apply_adjoint(out, in) : kernel_.apply(out, in);
+    out.export_to(y);
+  }
+
+  Kernel kernel_;
+  double mass_;
+  double plaquette_;
+};
+
+}  // namespace detail
+}  // namespace latmg

@@ -1,0 +1,218 @@
+/// \file
+/// Even-odd reduction: the smaller systems on which the solvers iterate.
+///
+/// A reduction has `full()`, the kernel; `reduce(c, r)`, which turns a residual of the full system
+/// into a right-hand side whose residuals have the norms of the full system's; and `expand(x, d,
+/// r)`, which adds to x the correction that the solution d stands for. Both may change r.
+#pragma once
+
+#include <ostream>
+#include <utility>
+
+#include "latmg/core/detail/monitor.hpp"
+#include "latmg/core/detail/runs.hpp"
+#include "latmg/grid/detail/bipartite.hpp"
+#include "latmg/grid/detail/reduced.hpp"
+
+namespace latmg::detail {
+
+/// y += factor·x on the even half of a whole vector.
+template <class V>
+void add_to_even_half(V& y, double factor, const V& x) {
+  Traversal<V>(x).for_each([=, out = y.half(0), in = x.half(0)](auto at) {
+    auto sum = at.load(out);
+    sum.add(factor, at.load(in));
+    at.store(out, sum);
+  });
+}
+
+/// M = m² − H² on the even sites, which is Hermitian and positive.
+template <BipartiteOperator K>
+class EvenSites {
+  using Real = typename K::Real;
+
+ public:
+  using Vector = typename K::Vector;
+
+  explicit EvenSites(const K& kernel) : kernel_(kernel), odd_(kernel.make_half()) {
+    require(kernel.mass() != 0, "an even-odd solver divides by the mass, which must not be zero");
+  }
+
+  [[nodiscard]] const K& full() const { return kernel_; }
+  [[nodiscard]] Vector make_vector() const { return kernel_.make_half(); }
+
+  void apply(Vector& y, const Vector& x) const {
+    kernel_.apply_squared(y, x, odd_, kernel_.mass() * kernel_.mass());
+  }
+
+  void reduce(Vector& c, Vector& r) const {
+    kernel_.run(Hop<Real>{0, c.half(0), -1 / kernel_.mass(), r.half(1), {{{1, r.half(0)}}}});
+  }
+
+  void expand(Vector& x, const Vector& d, Vector& r) const {
+    kernel_.run(Hop<Real>{
+        1, x.half(1), -1, d.half(0), {{{1, x.half(1)}, {1 / kernel_.mass(), r.half(1)}}}});
+    add_to_even_half(x, kernel_.mass(), d);
+  }
+
+ private:
+  K kernel_;
+  mutable Vector odd_;
+};
+
+/// The Schur complement of a WilsonKernel on the even sites.
+template <class K>
+class Schur : public Reduced<Schur<K>, typename K::Vector, typename K::Real> {
+  using V = typename K::Vector;
+  using R = typename K::Real;
+
+ public:
+  using Ranks = typename K::Ranks;
+  static constexpr int dimensions = K::dimensions;
+
+  explicit Schur(K kernel) : kernel_(std::move(kernel)), odd_(kernel_.make_half()) {
+    kernel_.invert_diagonal();
+  }
+
+  [[nodiscard]] const K& full() const { return kernel_; }
+  [[nodiscard]] const auto& lattice() const { return kernel_.lattice(); }
+  [[nodiscard]] int components() const { return kernel_.components(); }
+  [[nodiscard]] int chiralities() const { return kernel_.chiralities(); }
+  [[nodiscard]] int columns() const { return kernel_.columns(); }
+  [[nodiscard]] double mass() const { return kernel_.mass(); }
+  [[nodiscard]] Schur with_mass(double mass) const { return Schur(kernel_.with_mass(mass)); }
+  [[nodiscard]] Schur with_columns(int columns) const {
+    return Schur(kernel_.with_columns(columns));
+  }
+  [[nodiscard]] V make_vector() const { return kernel_.make_half(); }
+
+  [[nodiscard]] Index imaginary_gap() const { return kernel_.imaginary_gap(); }
+  [[nodiscard]] Index column_stride() const { return kernel_.column_stride(); }
+  [[nodiscard]] Index offset(const Coord<dimensions>& x, int component) const {
+    return kernel_.offset(x, component);
+  }
+
+  [[nodiscard]] V noise(std::uint64_t key) const {
+    V v = make_vector();
+    fill_half(kernel_, v.data(), 0, key);
+    return v;
+  }
+
+  void apply_adjoint(V& y, const V& x) const { this->blend({&y, 1, 0, &x, {}, true}); }
+
+  template <std::invocable<int> Step>
+  void run(int count, const Step& step) const {
+    kernel_.run(2 * count, [&](int stage) {
+      const Blend<V> blend = step(stage / 2);
+      if (stage % 2 == 0) {
+        return Hop<R>{1, odd_.data(), -1, blend.in->data(), {}, blend.adjoint, 0, true};
+      }
+      Hop<R> hop{0,
+                 blend.out->data(),
+                 blend.image,
+                 odd_.data(),
+                 {{{blend.own + blend.image * mass(), blend.in->data()}}},
+                 blend.adjoint,
+                 blend.image};
+      for (int k = 0; k < 2 && blend.terms[k].vector != nullptr; ++k) {
+        hop.terms[k + 1] = {blend.terms[k].weight, blend.terms[k].vector->data()};
+      }
+      return hop;
+    });
+  }
+
+  void extend(V& odd, const V& even) const {
+    kernel_.run(Hop<R>{1, odd.data(), -1, even.data(), {}, false, 0, true});
+  }
+
+  void reduce(V& c, V& r) const {
+    latmg::set_zero(c);
+    kernel_.run(Hop<R>{1, odd_.data(), 0, c.data(), {{{1, r.half(1)}}}, false, 0, true});
+    kernel_.run(Hop<R>{0, c.data(), -1, odd_.data(), {{{1, r.half(0)}}}});
+  }
+
+  void expand(V& x, const V& d, V& r) const {
+    kernel_.run(Hop<R>{1, r.half(1), -1, d.data(), {{{1, r.half(1)}}}, false, 0, true});
+    latmg::assign(std::span(r.half(0), d.size()), std::span(d.data(), d.size()));
+    latmg::axpy(x, 1.0, r);
+  }
+
+  friend std::ostream& operator<<(std::ostream& out, const Schur& a) { return out << a.kernel_; }
+
+ private:
+  K kernel_;
+  mutable V odd_;
+};
+
+template <class K>
+struct ReductionFor {
+  using Type = Schur<K>;
+};
+
+template <BipartiteOperator K>
+struct ReductionFor<K> {
+  using Type = EvenSites<K>;
+};
+
+template <class K>
+using ReductionOf = typename ReductionFor<K>::Type;
+
+/// No reduction, as one.
+template <class K>
+class Unreduced : public K {
+  using V = typename K::Vector;
+
+ public:
+  explicit Unreduced(K kernel) : K(std::move(kernel)) {}
+
+  [[nodiscard]] const K& full() const { return *this; }
+  void reduce(V& c, V& r) const { std::swap(c, r); }
+  void expand(V& x, const V& d, V& /*r*/) const { latmg::axpy(x, 1.0, d); }
+};
+
+/// Solves the full system by corrections on a reduction.
+template <class Reduction>
+class Corrections {
+  using V = typename Reduction::Vector;
+
+ public:
+  explicit Corrections(Reduction reduction)
+      : a_(std::move(reduction)), r_(a_.full().make_vector()), c_(a_.make_vector()), d_(c_) {}
+
+  [[nodiscard]] const Reduction& op() const { return a_; }
+
+  /// solve(d, c) must improve on d = 0, and give the monitor its steps. It may change c.
+  template <std::invocable<V&, V&> Solve>
+  void iterate(V& x, const V& b, Monitor& monitor, const Solve& solve) {
+    for (a_.full().residual(r_, x, b); monitor.check(latmg::norm(r_));
+         a_.full().residual(r_, x, b)) {
+      correct(x, solve);
+    }
+  }
+
+  /// One correction from x = 0.
+  template <std::invocable<V&, V&> Solve>
+  void approximate(V& x, const V& b, const Solve& solve) {
+    latmg::assign(r_, b);
+    latmg::set_zero(x);
+    correct(x, solve);
+  }
+
+ private:
+  template <class Solve>
+  void correct(V& x, const Solve& solve) {
+    a_.reduce(c_, r_);
+    latmg::set_zero(d_);
+    if (latmg::norm(c_) > 0) {
+      solve(d_, c_);
+    }
+    a_.expand(x, d_, r_);
+  }
+
+  Reduction a_;
+  V r_;
+  V c_;
+  V d_;
+};
+
+}  // namespace latmg::detail

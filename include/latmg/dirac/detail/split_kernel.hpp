@@ -1,0 +1,265 @@
+/// \file
+/// What the kernels on split fields share: their vectors, halos and rows, and Kaczmarz relaxation.
+#pragma once
+
+#include <array>
+#include <ostream>
+
+#include "latmg/grid/detail/bipartite.hpp"
+#include "latmg/grid/detail/split_field.hpp"
+
+namespace latmg::detail {
+
+template <class P>
+struct ComplexPack {
+  P re;
+  P im;
+};
+
+/// Runs of a row, possibly shifted by one place. Place `stray` has then left the row, and is taken
+/// from `end`.
+template <RealScalar Real>
+struct ShiftedRow {
+  const Real* runs;
+  RowEnd<Real> end;
+  Index stray;
+};
+
+/// The fields that the inner loop of a Hop touches on one row.
+template <RealScalar Real, int D>
+struct SplitLine {
+  using P = Pack<Real, SplitField<Real, D, Serial>::width>;
+
+  Index run;
+  Index length;
+  std::array<const Real*, D - 1> ahead;
+  std::array<const Real*, D - 1> behind;
+  ShiftedRow<Real> next;
+  ShiftedRow<Real> previous;
+  Real* out;
+  Real scale;
+  int terms;
+  std::array<const Real*, 3> term;
+  std::array<Real, 3> weight;
+
+  [[gnu::always_inline]] ComplexPack<P> get(const Real* runs, int component, Index j) const {
+    return {load<P>(runs + 2 * component * run + j), load<P>(runs + (2 * component + 1) * run + j)};
+  }
+
+  /// Only a pack at an end of the row can have a stray place.
+  template <bool End>
+  [[gnu::always_inline]] ComplexPack<P> shifted(const ShiftedRow<Real>& row, int component,
+                                                Index j) const {
+    const ComplexPack<P> inside = get(row.runs, component, j);
+    if constexpr (End) {
+      const MaskOf<P> outside = lane_numbers<P>() == static_cast<LaneOf<MaskOf<P>>>(row.stray - j);
+      const Real* cell = row.end.cell + 2 * component * row.end.stride;
+      return {outside ? broadcast<P>(cell[0]) : inside.re,
+              outside ? broadcast<P>(cell[row.end.stride]) : inside.im};
+    } else {
+      return inside;
+    }
+  }
+
+  /// scale·sum + Σ weight·term.
+  [[gnu::always_inline]] ComplexPack<P> with_terms(ComplexPack<P> sum, int component,
+                                                   Index j) const {
+    ComplexPack<P> value{scale * sum.re, scale * sum.im};
+#pragma GCC unroll 3
+    for (int k = 0; k < 3; ++k) {
+      if (k < terms) {
+        const ComplexPack<P> extra = get(term[k], component, j);
+        value = {value.re + weight[k] * extra.re, value.im + weight[k] * extra.im};
+      }
+    }
+    return value;
+  }
+
+  /// Writes a pack, and returns its squares.
+  [[gnu::always_inline]] P put(ComplexPack<P> value, int component, Index j) const {
+    store(out + 2 * component * run + j, value.re);
+    store(out + (2 * component + 1) * run + j, value.im);
+    return value.re * value.re + value.im * value.im;
+  }
+};
+
+/// Kaczmarz sweeps over 2^D colours, each a set of mutually orthogonal rows. A colour fixes the
+/// parity of each coordinate but the last. For Wilson's operator, whose rows 2μ apart are
+/// orthogonal, it also fixes the last. For the staggered one, whose neighbouring rows are, it fixes
+/// that of Σ ⌊x_μ/2⌋, which is red-black within each species.
+template <class K>
+class SplitKaczmarz {
+  using V = typename K::Vector;
+  using Real = typename K::Real;
+  using P = Pack<Real, V::width>;
+  static constexpr int D = K::dimensions;
+
+ public:
+  SplitKaczmarz(const K& a, double omega) : work_(a.make_vector()), steps_(a.lattice(), 1) {
+    for_each_site(a.lattice(), [&](Index, const Coord<D>& x) {
+      const double size = a.squared_row_norm(x);
+      steps_.set(x, 0, size > 0 ? omega / size : 0);
+    });
+  }
+
+  void relax(const K& a, V& x, const V& b, int sweeps) { sweep(a, x, &b, sweeps, false); }
+
+  /// A null b is zero.
+  void sweep(const K& a, V& x, const V* b, int sweeps, bool backwards) {
+    using Update = typename K::Update;
+    const auto colour = [=](int stage) {
+      return (backwards ? ~(stage / 2) : stage / 2) & ((1 << D) - 1);
+    };
+    const auto step = [&](int stage) {
+      return stage % 2 == 0 ? Update{&work_, -1, false, &x, {{{1, b}}}, 1 - colour(stage) % 2}
+                            : Update{&x, 1, true, &work_, {{{1, &x}}}};
+    };
+    a.run(sweeps << (D + 1), step, [&](int stage, Index slab, double) {
+      if (stage % 2 == 0) {
+        weigh(a, slab, colour(stage));
+      }
+    });
+  }
+
+ private:
+  /// Turns residuals into steps, which are zero on the sites of all other colours.
+  void weigh(const K& a, Index slab, int colour) {
+    const Index run = work_.run();
+    const Index size = a.columns() * a.column_stride();
+    for_each_row(a.lattice(), slab, [&](const Row<D>& row) {
+      bool wanted = true;
+      Index cells = colour >> (D - 1);
+      for (int mu = 0; mu < D; ++mu) {
+        const Index x = row.start[mu] + a.lattice().origin()[mu];
+        wanted = wanted && (mu == D - 1 || x % 2 == (colour >> mu) % 2);
+        cells += BipartiteOperator<K> ? x / 2 : 0;
+      }
+      for (int half = 0; half < 2; ++half) {
+        const MaskOf<P> label = BipartiteOperator<K> ? lane_numbers<P>() & 1 : MaskOf<P>{} + half;
+        const MaskOf<P> keep = label == static_cast<int>(wanted ? cells % 2 : 2);
+        const Real* steps = steps_.half(half) + row.index * 2 * run;
+        Real* values = work_.half(half) + row.index * size;
+        for (const Real* end = values + size; values != end; values += run) {
+          for (Index j = 0; j < run; j += V::width) {
+            store(values + j, keep ? load<P>(values + j) * load<P>(steps + j) : P{});
+          }
+        }
+      }
+    });
+  }
+
+  V work_;
+  V steps_;  // ω/‖row‖², as real parts
+};
+
+/// Derived has `coefficient_bytes()` and `squared_row_norm(x)`. See `for_each_unknown` for the
+/// layout.
+template <class Derived, RealScalar Real, int D, Communicator Comm>
+class SplitKernel {
+  using Split = SplitField<Real, D, Comm>;
+  using Rows = RowHalo<Real, D, Comm>;
+
+ public:
+  using Ranks = Comm;
+  static constexpr int dimensions = D;
+  static constexpr bool checkered = true;
+
+  [[nodiscard]] const Lattice<D, Comm>& lattice() const { return lattice_; }
+  [[nodiscard]] int components() const { return components_; }
+  [[nodiscard]] int columns() const { return columns_; }
+  /// The multiple of the identity in the operator.
+  [[nodiscard]] double mass() const { return mass_; }
+
+  [[nodiscard]] Derived with_mass(double mass) const {
+    Derived other = whole();
+    other.mass_ = mass;
+    return other;
+  }
+
+  /// The operator on vectors that hold several right-hand sides, as further components.
+  [[nodiscard]] Derived with_columns(int columns) const {
+    Derived other = whole();
+    other.columns_ = columns;
+    other.layout_ = Split::layout(lattice_, components_ * columns);
+    other.halos_.fill(Rows(lattice_, other.layout_));
+    return other;
+  }
+
+  [[nodiscard]] Split make_vector() const { return {lattice_, components_ * columns_}; }
+  [[nodiscard]] Split make_half() const { return {lattice_, components_ * columns_, 1}; }
+
+  [[nodiscard]] PassShape pass_shape() const {
+    const Index reals = 2 * row_count(lattice_) * layout_.size();
+    return {slab_count(lattice_), reals,
+            whole().coefficient_bytes() + 4 * reals * Index{sizeof(Real)}, Comm::distributed};
+  }
+
+  void exchange(int half, const Real* values) const { halos_[half].exchange(values); }
+
+  [[nodiscard]] SplitKaczmarz<Derived> kaczmarz(double omega) const { return {whole(), omega}; }
+
+  [[nodiscard]] Index imaginary_gap() const { return layout_.stride; }
+  [[nodiscard]] Index column_stride() const { return 2 * layout_.stride * components_; }
+  [[nodiscard]] Index offset(const Coord<D>& x, int component) const {
+    return Split::offset(lattice_, layout_, x, component);
+  }
+
+  friend std::ostream& operator<<(std::ostream& out, const SplitKernel& a) {
+    return out << a.lattice_ << " sites of " << a.components_
+               << (a.components_ == 1 ? " unknown" : " unknowns");
+  }
+
+  /// Fills in a line, and returns its shift: place j is site 2j + shift of the row, and its
+  /// neighbours are places j + shift − 1 and j + shift of the other half.
+  [[gnu::always_inline]] int describe(SplitLine<Real, D>& line, const Row<D>& row, int column,
+                                      const Hop<Real>& hop) const {
+    const Rows& rows = halos_[1 - hop.half];
+    const Index handle = rows.locate(row.start);
+    const Index skip = column * column_stride();
+    const Index start = row.index * layout_.size() + skip;
+    line.run = layout_.stride;
+    line.length = layout_.length;
+#pragma GCC unroll 3
+    for (int mu = 0; mu < D - 1; ++mu) {
+      line.ahead[mu] = rows.row(hop.in, handle + rows.stride(mu)) + skip;
+      line.behind[mu] = rows.row(hop.in, handle - rows.stride(mu)) + skip;
+    }
+    const auto end = [&](int step) {
+      const RowEnd<Real> first = rows.end(hop.in, handle, step);
+      return RowEnd<Real>{first.cell + 2 * column * components_ * first.stride, first.stride};
+    };
+    const int shift = lattice_.parity(row.start) ^ hop.half;
+    line.next = {hop.in + start + shift, end(1), shift == 1 ? line.length - 1 : -1};
+    line.previous = {hop.in + start + shift - 1, end(-1), shift == 0 ? 0 : -1};
+    line.out = hop.out + start;
+    line.scale = static_cast<Real>(hop.scale);
+    line.terms = 0;
+#pragma GCC unroll 3
+    for (int k = 0; k < 3; ++k) {
+      line.terms += hop.terms[k].values != nullptr ? 1 : 0;
+      line.term[k] = hop.terms[k].values != nullptr ? hop.terms[k].values + start : nullptr;
+      line.weight[k] = static_cast<Real>(hop.terms[k].weight);
+    }
+    return shift;
+  }
+
+ protected:
+  SplitKernel(const Lattice<D, Comm>& lattice, int components, double mass)
+      : lattice_(lattice),
+        components_(components),
+        mass_(mass),
+        layout_(Split::layout(lattice, components)),
+        halos_{Rows(lattice, layout_), Rows(lattice, layout_)} {}
+
+ private:
+  [[nodiscard]] const Derived& whole() const { return static_cast<const Derived&>(*this); }
+
+  Lattice<D, Comm> lattice_;
+  int components_;
+  int columns_ = 1;
+  double mass_;
+  RowLayout layout_;
+  mutable std::array<Rows, 2> halos_;
+};
+
+}  // namespace latmg::detail

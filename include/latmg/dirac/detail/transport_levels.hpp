@@ -1,0 +1,211 @@
+/// \file
+/// The levels of parallel-transport multigrid, and the solvers of the coarsest.
+#pragma once
+
+#include <cmath>
+#include <memory>
+#include <numbers>
+#include <optional>
+#include <ostream>
+#include <utility>
+#include <vector>
+
+#include "latmg/dirac/detail/adaptive_solver.hpp"
+#include "latmg/dirac/detail/species_transfer.hpp"
+#include "latmg/dirac/transport_plan.hpp"
+
+namespace latmg::detail {
+
+/// Kaczmarz relaxation accelerated by conjugate gradients (Björck and Elfving, BIT 19, 145). A
+/// sweep there and back maps x to Qx + Rb with Q Hermitian, so CG solves (1 − Q)x = Rb.
+template <class K>
+class KaczmarzCg {
+  using V = typename K::Vector;
+
+ public:
+  explicit KaczmarzCg(const K& a)
+      : smoother_(a.kaczmarz(1)), r_(a.make_vector()), p_(r_), image_(r_) {}
+
+  /// Improves x until the residual is below `tolerance` times ‖b‖, or the change that a sweep would
+  /// make is down to rounding. That change alone would hide almost-zero modes. The first
+  /// `free_steps` are made whatever the tolerance. Returns the sweeps.
+  int solve(const K& a, V& x, const V& b, double tolerance, Index free_steps, int max_steps) {
+    latmg::assign(r_, x);
+    there_and_back(a, r_, &b);
+    latmg::axpy(r_, -1.0, x);
+    latmg::assign(p_, r_);
+    double rho = squared(latmg::norm(r_));
+    int steps = 0;
+    const double target = tolerance * latmg::norm(b);
+    const double floor = squared(4 * std::numeric_limits<typename K::Real>::epsilon()) * rho;
+    for (; rho > floor && steps < max_steps; ++steps) {
+      a.residual(image_, x, b);
+      if (latmg::norm(image_) <= (steps < free_steps ? 1e-7 : 1) * target) {
+        break;
+      }
+      latmg::assign(image_, p_);
+      there_and_back(a, image_, nullptr);
+      latmg::axpby(image_, 1.0, p_, -1.0);
+      const double curvature = std::real(latmg::dot(p_, image_));
+      if (!(curvature > 0)) {
+        break;
+      }
+      latmg::axpy(x, rho / curvature, p_);
+      latmg::axpy(r_, -rho / curvature, image_);
+      const double previous = std::exchange(rho, squared(latmg::norm(r_)));
+      latmg::axpby(p_, 1.0, r_, rho / previous);
+    }
+    return 2 * steps + 2;
+  }
+
+ private:
+  void there_and_back(const K& a, V& x, const V* b) {
+    smoother_.sweep(a, x, b, 1, false);
+    smoother_.sweep(a, x, b, 1, true);
+  }
+
+  SplitKaczmarz<K> smoother_;
+  V r_;
+  V p_;
+  V image_;
+};
+
+/// A TransferPolicy whose levels have all been built from the links.
+template <int D>
+class TransportLevels {
+  using Kernel = StaggeredKernel<double, D, Serial>;
+  using V = typename Kernel::Vector;
+  using Setup =
+      AdaptiveSetup<StaggeredKernel<float, D, Serial>, relax::NormalChebyshev, cycle::K<0, 1>>;
+
+ public:
+  template <GaugeGroup G>
+  TransportLevels(GaugeField<G, D> links, const dirac::BoundaryPhases<D>& phases, double mass,
+                  bool undoubled, const dirac::TransportCoarsening& plan)
+      : plan_(plan) {
+    constexpr bool schwinger = std::same_as<G, U1> && D == 2;
+    const bool from_curl =
+        plan.links == dirac::CoarseLinks::averaged || plan.links == dirac::CoarseLinks::direct;
+    require(schwinger || !from_curl,
+            "coarse links from the averaged curl need U(1) in two dimensions");
+    require(!undoubled || !plan.hand_over,
+            "the undoubled operator cannot be handed over to adaptive levels");
+    require(plan.most_flux > 0 && plan.smearing > 0, "the limits on the flux must be positive");
+    require(plan.max_levels >= 1 && plan.coarsest_steps >= 1 && plan.coarsest_tolerance >= 0,
+            "there must be a level, and the coarsest needs a step and a tolerance that is not "
+            "negative");
+    std::optional<GaugeTransformation<G, D>> gauge;
+    std::optional<SmoothPhases> smooth;
+    // The plaquettes of injected links are Wilson loops of the finest ones.
+    GaugeField<G, D> injected = links;
+    for (; std::ssize(steps_) + 1 < plan.max_levels && can_halve(links.lattice(), mass);
+         gauge.reset()) {
+      injected = composed_links(injected, false);
+      if (plan.most_flux < std::numbers::pi &&
+          gauge::plaquette(injected) < std::exp(-squared(plan.most_flux) / 2)) {
+        break;
+      }
+      mass *= 2;
+      std::optional<GaugeField<G, D>> coarse;
+      if constexpr (schwinger) {
+        if (from_curl && !smooth) {
+          const gauge::CutTorus fixed(links);
+          gauge = fixed.transformation();
+          links = smooth.emplace(fixed).links();
+        }
+        if (from_curl) {
+          smooth = smooth->coarsened(plan.smearing);
+          coarse = smooth->links(plan.links == dirac::CoarseLinks::direct);
+        }
+      }
+      if (!coarse) {
+        coarse =
+            plan.links == dirac::CoarseLinks::injected ? injected : composed_links(links, true);
+      }
+      steps_.emplace_back(links, phases, gauge ? &*gauge : nullptr,
+                          staggered_kernel(*coarse, phases, mass, undoubled));
+      links = std::move(*coarse);
+      for_each_site(links.lattice(), [&](Index site, const Coord<D>&) {
+        for (int mu = 0; mu < D; ++mu) {
+          links.set_link(site, mu, G::reunitarised(links.link(site, mu)));
+        }
+      });
+    }
+    plaquette_ = gauge::plaquette(links);
+  }
+
+  [[nodiscard]] std::optional<SpeciesTransfer<D>> prepare(const Kernel& /*a*/, int depth) const {
+    return depth < std::ssize(steps_) ? std::optional(steps_[depth]) : std::nullopt;
+  }
+
+  class Coarsest {
+   public:
+    Coarsest(const Kernel& a, const dirac::TransportCoarsening& plan, double plaquette,
+             Index free_steps)
+        : a_(a), plan_(plan), free_steps_(free_steps) {
+      if (plan.hand_over) {
+        typename Setup::Plan adaptive;
+        adaptive.coarsening.steps.clear();
+        plan_staggered(adaptive, a.lattice(), a.components(), a.mass(), roughness(plaquette));
+        const auto narrow = a.template converted<float>();
+        adaptive_.emplace(typename Setup::Cycles(
+            narrow, adaptive.relax, Setup::learnt(narrow, adaptive).levels().at_mass(a.mass()),
+            adaptive.schedule));
+        gcr_.emplace(24);
+      } else {
+        relaxation_.emplace(a);
+      }
+    }
+
+    [[nodiscard]] double work_units() const { return work_; }
+
+    void solve(V& x, const V& b) {
+      if (relaxation_) {
+        work_ += relaxation_->solve(a_, x, b, plan_.coarsest_tolerance, free_steps_,
+                                    plan_.coarsest_steps);
+      } else if (const double size = latmg::norm(b); std::isnormal(size)) {
+        Monitor monitor({plan_.coarsest_tolerance, std::min(plan_.coarsest_steps, 24)}, 0);
+        monitor.set_reference(size);
+        gcr_->iterate(a_, x, b, *adaptive_, monitor);
+        work_ += monitor.finish().work_units;
+      }
+    }
+
+    friend std::ostream& operator<<(std::ostream& out, const Coarsest& solver) {
+      if (solver.relaxation_) {
+        return out << "Kaczmarz relaxation with conjugate gradients";
+      }
+      const int levels = solver.adaptive_->inner().levels();
+      return out << "adaptive multigrid on " << levels << (levels == 1 ? " level" : " levels");
+    }
+
+   private:
+    Kernel a_;
+    dirac::TransportCoarsening plan_;
+    Index free_steps_;
+    std::optional<KaczmarzCg<Kernel>> relaxation_;
+    std::optional<Narrowed<typename Setup::Cycles>> adaptive_;
+    std::optional<Gcr<Kernel>> gcr_;
+    double work_ = 0;
+  };
+
+  /// A small level is solved far beyond the tolerance, for up to two sweeps' work on the finest.
+  /// That makes the cycle a linear map, as recombination needs.
+  [[nodiscard]] std::optional<Coarsest> coarsest_solver(const Kernel& a) const {
+    return Coarsest(a, plan_, plaquette_, (Index{1} << D * steps_.size()) - 1);
+  }
+
+ private:
+  /// Not if the mass already makes relaxation fast.
+  static bool can_halve(const Lattice<D>& lattice, double mass) {
+    const Coord<D>& sides = lattice.extents();
+    return std::abs(mass) < 0.5 &&
+           std::all_of(sides.begin(), sides.end(), [](Index n) { return n % 4 == 0 && n >= 8; });
+  }
+
+  dirac::TransportCoarsening plan_;
+  std::vector<SpeciesTransfer<D>> steps_;
+  double plaquette_ = 1;
+};
+
+}  // namespace latmg::detail

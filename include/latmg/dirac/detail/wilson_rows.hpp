@@ -1,0 +1,163 @@
+/// \file
+/// The inner loop of the Wilson operator and of the covariant Laplacian.
+#pragma once
+
+#include <array>
+#include <utility>
+
+#include "latmg/dirac/detail/gamma.hpp"
+#include "latmg/dirac/detail/split_kernel.hpp"
+
+namespace latmg::detail {
+
+/// Coefficients are stored by granules of sites: see SiteCoefficients.
+template <RealScalar Real, int D>
+struct WilsonLine : SplitLine<Real, D> {
+  const Real* links;    ///< For each stencil point but the centre, a matrix row by row.
+  const Real* clover;   ///< Null, or a packed Hermitian matrix for each chirality.
+  const Real* inverse;  ///< Likewise, to multiply the result.
+  Real local;           ///< The weight of the clover term.
+  Real sign;            ///< Of the γ matrices, which is −1 in the adjoint.
+};
+
+/// H ψ(x) = Σ_μ [(1 − γ_μ) V_μ(x) ψ(x+μ) + (1 + γ_μ) V_−μ(x) ψ(x−μ)]. Each projector has rank
+/// Spins/2, so only that many spins are multiplied by the link. With one spin there are no
+/// projectors.
+template <RealScalar Real, int N, int Spins, int D>
+class WilsonRows {
+  using Line = WilsonLine<Real, D>;
+  using P = typename Line::P;
+  using Packed = ComplexPack<P>;
+  static constexpr int granule = SplitField<Real, D, Serial>::granule;
+  static constexpr int upper = (Spins + 1) / 2;
+  static constexpr int block = upper * N;
+  using Spinor = std::array<Packed, std::size_t{Spins} * N>;
+
+ public:
+  /// Returns the squared norm of what it wrote.
+  [[gnu::flatten]] static double hop(const Line& line) {
+    P squares{};
+    for (Index j = 0; j < line.length; j += width_of<P>) {
+      Spinor sum{};
+      const Real* links = at(line.links, 4 * D * N * N, j);
+      [&]<int... Point>(std::integer_sequence<int, Point...>) {
+        (add<Point / 2, Point % 2 == 1>(sum, line, links + Point * 2 * N * N * granule, j), ...);
+      }
+      (std::make_integer_sequence<int, 2 * D>{});
+#pragma GCC unroll 12
+      for (int c = 0; c < Spins * N; ++c) {
+        const Packed value =
+            c < block ? sum[c] : Packed{line.sign * sum[c].re, line.sign * sum[c].im};
+        squares += line.put(line.with_terms(value, c, j), c, j);
+      }
+    }
+    if constexpr (Spins > 1) {
+      if (line.clover != nullptr) {
+        multiply(line, line.clover, line.term[0], line.local, 1);
+      }
+      if (line.inverse != nullptr) {
+        multiply(line, line.inverse, line.out, 1, 0);
+      }
+    }
+    return lane_sum(squares);
+  }
+
+ private:
+  static const Real* at(const Real* coefficients, Index count, Index j) {
+    return coefficients + j / granule * count * granule + j % granule;
+  }
+
+  /// a + i^power·factor·b.
+  template <class Factor>
+  static Packed turned_sum(Packed a, int power, Factor factor, Packed b) {
+    switch (power & 3) {
+      case 0:
+        return {a.re + factor * b.re, a.im + factor * b.im};
+      case 1:
+        return {a.re - factor * b.im, a.im + factor * b.re};
+      case 2:
+        return {a.re - factor * b.re, a.im - factor * b.im};
+      default:
+        return {a.re + factor * b.im, a.im - factor * b.re};
+    }
+  }
+
+  /// The upper half of (1 ∓ γ)ψ is h = upper ∓ e·lower, and its lower half is ∓e†h.
+  template <int Mu, bool Back>
+  static void add(Spinor& sum, const Line& line, const Real* link, Index j) {
+    const auto psi = [&](int c) {
+      if constexpr (Mu < D - 1) {
+        return line.get(Back ? line.behind[Mu] : line.ahead[Mu], c, j);
+      } else {
+        return line.template shifted<true>(Back ? line.previous : line.next, c, j);
+      }
+    };
+#pragma GCC unroll 9
+    for (int k = 0; k < 2 * N * N * granule; k += 64 / sizeof(Real)) {
+      prefetch(link + k, 4 * D * N * N * granule);
+    }
+#pragma GCC unroll 2
+    for (int s = 0; s < upper; ++s) {
+      const GammaEntry e = Spins == 1 ? GammaEntry{} : gamma_entry(D, Mu, s);
+      const int lower = block + e.column * N;
+      std::array<Packed, N> h;
+#pragma GCC unroll 3
+      for (int b = 0; b < N; ++b) {
+        h[b] = psi(s * N + b);
+        if constexpr (Spins > 1) {
+          h[b] = turned_sum(h[b], e.power + (Back ? 0 : 2), line.sign, psi(lower + b));
+        }
+      }
+#pragma GCC unroll 3
+      for (int a = 0; a < N; ++a) {
+        Packed w{};
+#pragma GCC unroll 3
+        for (int b = 0; b < N; ++b) {
+          const P re = load<P>(link + 2 * (a * N + b) * granule);
+          const P im = load<P>(link + (2 * (a * N + b) + 1) * granule);
+          w = {(b == 0 ? re * h[b].re : w.re + re * h[b].re) - im * h[b].im,
+               (b == 0 ? re * h[b].im : w.im + re * h[b].im) + im * h[b].re};
+        }
+        sum[s * N + a] = turned_sum(sum[s * N + a], 0, Real{1}, w);
+        if constexpr (Spins > 1) {
+          sum[lower + a] = turned_sum(sum[lower + a], (Back ? 4 : 6) - e.power, Real{1}, w);
+        }
+      }
+    }
+  }
+
+  /// out = keep·out + weight·M·in. Entry (i, k) of M below the diagonal has its real part at
+  /// number i·block + k and its imaginary part at k·block + i.
+  [[gnu::noinline]] static void multiply(const Line& line, const Real* matrices, const Real* in,
+                                         Real weight, Real keep) {
+    for (Index j = 0; j < line.length; j += width_of<P>) {
+      for (int first = 0; first < 2 * block; first += block) {
+        const Real* m = at(matrices, 2 * block * block, j) + first * block * granule;
+        std::array<Packed, block> x;
+#pragma GCC unroll 6
+        for (int k = 0; k < block; ++k) {
+          x[k] = line.get(in, first + k, j);
+        }
+#pragma GCC unroll 6
+        for (int i = 0; i < block; ++i) {
+          Packed y{};
+#pragma GCC unroll 6
+          for (int k = 0; k < block; ++k) {
+            prefetch(m + (i * block + k) * granule, 2 * block * block * granule);
+            y = turned_sum(y, 0, load<P>(m + (std::max(i, k) * block + std::min(i, k)) * granule),
+                           x[k]);
+            if (i != k) {
+              y = turned_sum(y, i > k ? 1 : 3,
+                             load<P>(m + (std::min(i, k) * block + std::max(i, k)) * granule),
+                             x[k]);
+            }
+          }
+          const Packed old = line.get(line.out, first + i, j);
+          line.put({keep * old.re + weight * y.re, keep * old.im + weight * y.im}, first + i, j);
+        }
+      }
+    }
+  }
+};
+
+}  // namespace latmg::detail

@@ -1,0 +1,180 @@
+/// \file
+/// Operators m + C + H on vectors of two halves, in which H couples each half to the other and C
+/// stays within a site. All the Dirac kernels are of this kind.
+#pragma once
+
+#include <array>
+#include <concepts>
+#include <cstdint>
+
+#include "latmg/core/detail/wavefront.hpp"
+#include "latmg/core/operator.hpp"
+#include "latmg/core/random.hpp"
+#include "latmg/grid/loops.hpp"
+
+namespace latmg::detail {
+
+/// Numbers the 2D + 1 points of a nearest-neighbour stencil: 0 is the centre.
+constexpr int stencil_point(int axis, int step) { return 1 + 2 * axis + (step > 0 ? 0 : 1); }
+
+/// The point from which the centre is seen in that direction.
+constexpr int opposite_point(int point) { return point == 0 ? 0 : ((point - 1) ^ 1) + 1; }
+
+template <std::size_t D>
+constexpr std::array<Index, D> at_point(const std::array<Index, D>& x, int point) {
+  return point == 0 ? x : moved(x, (point - 1) / 2, point % 2 == 1 ? 1 : -1);
+}
+
+/// The one kernel: on half number `half`, out = scale·H·in + Σ weight·term. `in` is the other half;
+/// a term may be `out` itself.
+template <RealScalar Real>
+struct Hop {
+  struct Term {
+    double weight = 0;
+    const Real* values = nullptr;
+  };
+
+  int half;
+  Real* out;
+  double scale;
+  const Real* in;
+  std::array<Term, 3> terms{};  ///< Those in use come first.
+  bool adjoint = false;         ///< With H†.
+  double local = 0;             ///< Adds this times C times the first term.
+  bool invert = false;          ///< Multiplies the result by (m + C)⁻¹.
+};
+
+/// Calls body(x, component, real part, imaginary part) on the unknowns of one column of one half.
+/// A kernel's vectors hold `columns()` right-hand sides, `column_stride()` reals apart; `offset(x,
+/// component)` is where a real part of the first lies, and its imaginary part is `imaginary_gap()`
+/// on. If the kernel is `checkered` a half is the sites of one parity, and otherwise it is on all
+/// sites.
+template <class A, class Real, class Body>
+void for_each_unknown(const A& a, Real* values, int half, int column, const Body& body) {
+  for_each_site(a.lattice(), [&](Index, const Coord<A::dimensions>& x) {
+    if (!A::checkered || a.lattice().parity(x) == half) {
+      Real* re = values + a.offset(x, 0) + column * a.column_stride();
+      for (int c = 0; c < a.components(); ++c, re += 2 * a.imaginary_gap()) {
+        body(x, c, re[0], re[a.imaginary_gap()]);
+      }
+    }
+  });
+}
+
+/// Noise that does not depend on the ranks.
+template <class A, class Real>
+void fill_half(const A& a, Real* values, int half, std::uint64_t key) {
+  for (int column = 0; column < a.columns(); ++column) {
+    for_each_unknown(a, values, half, column, [&](const auto& x, int c, Real& re, Real& im) {
+      const auto noise =
+          rough_noise(key, (a.lattice().global_index(x) * a.components() + c) * 2 + half);
+      re = static_cast<Real>(noise[0]);
+      im = static_cast<Real>(noise[1]);
+    });
+  }
+}
+
+/// Builds an operator's algebra from its kernel. Derived has `mass()`, `make_vector()`,
+/// `make_half()`, `pass_shape()`, `exchange(half, values)`, and `hop(slab, hop)`, which returns the
+/// squared norm of what it wrote. A Vector has `half(h)`, the reals of one half.
+template <class Derived, class V, RealScalar R>
+class Halves {
+ public:
+  using Vector = V;
+  using Real = R;
+
+  /// out = scale·A·in + Σ weight·term, or the same with A†.
+  struct Update {
+    struct Term {
+      double weight = 0;
+      const V* vector = nullptr;
+    };
+
+    V* out;
+    double scale;
+    bool adjoint;
+    const V* in;
+    std::array<Term, 2> terms{};
+    int skipped_slabs = -1;  ///< Slabs of this parity are left as they are.
+  };
+
+  void apply(V& y, const V& x) const { run(Update{&y, 1, false, &x}); }
+  void apply_adjoint(V& y, const V& x) const { run(Update{&y, 1, true, &x}); }
+  void residual(V& r, const V& x, const V& b) const { run(Update{&r, -1, false, &x, {{{1, &b}}}}); }
+
+  /// See generic_vector.
+  [[nodiscard]] V noise(std::uint64_t key) const {
+    V v = self().make_vector();
+    for (int half = 0; half < 2; ++half) {
+      if (writes(half, true)) {
+        fill_half(self(), v.half(half), half, key);
+      }
+    }
+    return v;
+  }
+
+  /// Runs step(0), step(1), …, each a Hop or an Update, fused into few trips through memory.
+  /// finish(stage, slab, squared norm) follows each of them on each slab.
+  template <std::invocable<int> Step, class Finish>
+  void run(int stages, const Step& step, const Finish& finish) const {
+    pipeline(
+        self().pass_shape(), stages, [&](int stage) { fill_halo(step(stage)); },
+        [&](int stage, Index slab) { finish(stage, slab, on_slab(slab, step(stage))); });
+  }
+
+  template <std::invocable<int> Step>
+  void run(int stages, const Step& step) const {
+    run(stages, step, [](int, Index, double) {});
+  }
+
+  void run(const Update& update) const {
+    run(1, [&](int) { return update; });
+  }
+
+  void run(const Hop<R>& hop) const {
+    run(1, [&](int) { return hop; });
+  }
+
+ protected:
+  [[nodiscard]] const Derived& self() const { return static_cast<const Derived&>(*this); }
+
+ private:
+  /// An operator that maps one half to the other says so by `maps_to`.
+  [[nodiscard]] bool writes(int half, bool adjoint) const {
+    if constexpr (requires { self().maps_to(half, adjoint); }) {
+      return self().maps_to(half, adjoint);
+    }
+    return true;
+  }
+
+  void fill_halo(const Hop<R>& hop) const { self().exchange(1 - hop.half, hop.in); }
+
+  void fill_halo(const Update& update) const {
+    self().exchange(0, update.in->half(0));
+    self().exchange(1, update.in->half(1));
+  }
+
+  [[nodiscard]] double on_slab(Index slab, const Hop<R>& hop) const {
+    return self().hop(slab, hop);
+  }
+
+  [[nodiscard]] double on_slab(Index slab, const Update& update) const {
+    double squares = 0;
+    for (int half = 0; half < 2 && slab % 2 != update.skipped_slabs; ++half) {
+      Hop<R> hop{half,
+                 update.out->half(half),
+                 update.scale,
+                 update.in->half(1 - half),
+                 {{{update.scale * self().mass(), update.in->half(half)}}},
+                 update.adjoint,
+                 update.scale};
+      for (int k = 0; k < 2 && update.terms[k].vector != nullptr; ++k) {
+        hop.terms[k + 1] = {update.terms[k].weight, update.terms[k].vector->half(half)};
+      }
+      squares += writes(half, update.adjoint) ? self().hop(slab, hop) : 0;
+    }
+    return squares;
+  }
+};
+
+}  // namespace latmg::detail

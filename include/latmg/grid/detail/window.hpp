@@ -1,0 +1,216 @@
+/// \file
+/// Moves values between a lattice and the boxes of it that the ranks of a finer one work on.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <span>
+#include <vector>
+
+#include "latmg/core/detail/buffer.hpp"
+#include "latmg/core/detail/runs.hpp"
+#include "latmg/grid/lattice.hpp"
+
+namespace latmg::detail {
+
+/// Coordinates on the whole lattice. Those beyond its ends wrap around.
+struct Interval {
+  Index begin;
+  Index end;
+
+  [[nodiscard]] Index size() const { return end - begin; }
+  friend bool operator==(const Interval&, const Interval&) = default;
+};
+
+/// The ranks for a coarse lattice: an axis is gathered once its ranks would have under two sites
+/// each.
+template <std::size_t D, Communicator Comm>
+Comm gathered(Comm ranks, const std::array<Index, D>& extents, bool wholly = false) {
+  for (int axis = 0; axis < static_cast<int>(D); ++axis) {
+    if (ranks.ranks(axis) > 1 && (wholly || extents[axis] < 2 * ranks.ranks(axis))) {
+      ranks = ranks.merged(axis);
+    }
+  }
+  return ranks;
+}
+
+/// A box of a lattice for each of some ranks, the users. Boxes may overlap, and need not be the
+/// parts that the ranks own: the lattice may be on the users' grid, or on one with merged axes.
+/// Values move one axis at a time, and not at all along an axis where the boxes are the parts.
+template <int D, Communicator Comm>
+class Window {
+ public:
+  /// wanted(axis, coordinate of a user) returns an Interval.
+  template <class Wanted>
+  Window(const Lattice<D, Comm>& lattice, const Comm& users, const Wanted& wanted)
+      : lattice_(lattice), users_(users) {
+    for (int axis = 0; axis < D; ++axis) {
+      const bool whole = lattice.communicator().ranks(axis) == 1;
+      std::vector<Interval> boxes;
+      std::vector<Interval> parts;
+      for (int place = 0; place < users.ranks(axis); ++place) {
+        boxes.push_back(wanted(axis, place));
+        parts.push_back(
+            {lattice.start(axis, whole ? 0 : place), lattice.start(axis, whole ? 1 : place + 1)});
+      }
+      origin_[axis] = boxes[users.coordinate(axis)].begin;
+      extents_[axis] = boxes[users.coordinate(axis)].size();
+      if (boxes != parts || (whole && boxes.size() > 1)) {
+        fetches_.push_back(plan(axis, parts, boxes, whole ? 1 : users.ranks(axis)));
+        sums_.push_back(plan(axis, boxes, parts, users.ranks(axis)));
+      }
+    }
+  }
+
+  [[nodiscard]] const Lattice<D, Comm>& lattice() const { return lattice_; }
+  [[nodiscard]] const Coord<D>& origin() const { return origin_; }
+  /// This rank's box, which numbers the sites in it.
+  [[nodiscard]] Lattice<D> box() const { return Lattice<D>(extents_); }
+
+  /// The box of a field that has `width` values a site. It lasts until this thread's next call.
+  template <Scalar T>
+  [[nodiscard]] const T* fetch(const T* field, Index width) const {
+    if constexpr (Comm::distributed) {
+      return reinterpret_cast<const T*>(
+          run(fetches_, as_reals(field), lattice_.local_extents(), width * reals<T>, {}));
+    }
+    return field;
+  }
+
+  /// Calls fill(box), which must write all of it, and sets the field to the sum of all users'
+  /// boxes.
+  template <Scalar T, class Fill>
+  void accumulate(T* field, Index width, const Fill& fill) const {
+    T* values = field;
+    if constexpr (Comm::distributed) {
+      values = sums_.empty() ? field : scratch<T, Window>(box().volume() * width);
+    }
+    fill(values);
+    if constexpr (Comm::distributed) {
+      run<RealOf<T>>(sums_, as_reals(values), extents_, width * reals<T>, as_reals(field));
+    }
+  }
+
+ private:
+  template <class T>
+  static constexpr Index reals = ComplexScalar<T> ? 2 : 1;
+
+  /// Slices that two intervals share, counted from the start of each.
+  struct Piece {
+    Index from;
+    Index to;
+    Index count;
+  };
+
+  struct Message {
+    int step;
+    std::vector<Piece> sent;
+    std::vector<Piece> received;
+  };
+
+  struct Move {
+    int axis;
+    Index extent;  // afterwards
+    std::vector<Message> messages;
+  };
+
+  static std::vector<Piece> shared(Interval from, Interval to, Index n) {
+    std::vector<Piece> pieces;
+    for (Index turn = (to.begin - from.end) / n * n - n; from.begin + turn < to.end; turn += n) {
+      const Index begin = std::max(from.begin + turn, to.begin);
+      const Index end = std::min(from.end + turn, to.end);
+      if (begin < end) {
+        pieces.push_back({begin - from.begin - turn, begin - to.begin, end - begin});
+      }
+    }
+    return pieces;
+  }
+
+  [[nodiscard]] Move plan(int axis, const std::vector<Interval>& from,
+                          const std::vector<Interval>& to, int steps) const {
+    const int ranks = users_.ranks(axis);
+    const int own = users_.coordinate(axis);
+    Move move{axis, to[own].size(), {}};
+    for (int step = 0; step < steps; ++step) {
+      const auto sent_by = [&](int place) {
+        return shared(from[place], to[(place + step) % ranks], lattice_.extent(axis));
+      };
+      bool any = false;
+      for (int place = 0; place < ranks && !any; ++place) {
+        any = !sent_by(place).empty();
+      }
+      if (any) {
+        move.messages.push_back({step, sent_by(own), sent_by((own + ranks - step) % ranks)});
+      }
+    }
+    return move;
+  }
+
+  /// Makes the moves, the last of them into `result` unless that is null. Returns where the values
+  /// end.
+  template <RealScalar Real>
+  const Real* run(const std::vector<Move>& moves, const Real* in, Coord<D> extents, Index width,
+                  Real* result) const {
+    for (std::size_t k = 0; k < moves.size(); ++k) {
+      const Move& move = moves[k];
+      Index outer = 1;
+      Index inner = width;
+      for (int axis = 0; axis < D; ++axis) {
+        (axis < move.axis ? outer : inner) *= axis == move.axis ? 1 : extents[axis];
+      }
+      const Index size = outer * move.extent * inner;
+      Real* out = result != nullptr && k + 1 == moves.size() ? result
+                  : k % 2 == 0                               ? scratch<Real, Move>(size)
+                                                             : scratch<Real, Message>(size);
+      std::fill_n(out, size, 0);
+      for (const Message& message : move.messages) {
+        deliver(out, in, move, message, outer, extents[move.axis], inner);
+      }
+      extents[move.axis] = move.extent;
+      in = out;
+    }
+    return in;
+  }
+
+  template <RealScalar Real>
+  void deliver(Real* out, const Real* in, const Move& move, const Message& message, Index outer,
+               Index extent, Index inner) const {
+    const auto for_each_run = [&](const std::vector<Piece>& pieces, const auto& body) {
+      Index done = 0;
+      for (Index o = 0; o < outer; ++o) {
+        for (const Piece& piece : pieces) {
+          body((o * extent + piece.from) * inner, (o * move.extent + piece.to) * inner, done,
+               piece.count * inner);
+          done += piece.count * inner;
+        }
+      }
+      return done;
+    };
+    if (message.step == 0) {
+      for_each_run(message.sent, [&](Index from, Index to, Index, Index count) {
+        scaled_row<true>(out + to, Real{1}, in + from, count);
+      });
+      return;
+    }
+    const Index sending = for_each_run(message.sent, [](auto...) {});
+    const Index receiving = for_each_run(message.received, [](auto...) {});
+    Real* buffer = scratch<Real, Piece>(sending + receiving);
+    for_each_run(message.sent, [&](Index from, Index, Index done, Index count) {
+      std::copy_n(in + from, count, buffer + done);
+    });
+    users_.shift(move.axis, message.step, std::as_bytes(std::span(buffer, sending)),
+                 std::as_writable_bytes(std::span(buffer + sending, receiving)));
+    for_each_run(message.received, [&](Index, Index to, Index done, Index count) {
+      scaled_row<true>(out + to, Real{1}, buffer + sending + done, count);
+    });
+  }
+
+  Lattice<D, Comm> lattice_;
+  Comm users_;
+  Coord<D> origin_{};
+  Coord<D> extents_{};
+  std::vector<Move> fetches_;
+  std::vector<Move> sums_;
+};
+
+}  // namespace latmg::detail

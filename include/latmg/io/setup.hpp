@@ -1,0 +1,151 @@
+/// \file
+/// Saved multigrid set-ups.
+///
+/// A file of version 1 is little-endian. Its header is the 16 bytes "latmg multigrid\n"; 64-bit
+/// integers for the version, the dimensions, the complex numbers on a site, the steps, the
+/// improvements, the seed and the length of the operator's name; the mass and the residual as
+/// doubles; the extents; the block, vectors and filter degree of each step; the name; and the
+/// CRC-32 of all that. A record for each even site follows, in the lattice's order: its numbers as
+/// pairs of floats, and then their CRC-32 plus the record's number.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <filesystem>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include "latmg/dirac/setup.hpp"
+#include "latmg/io/detail/crc32.hpp"
+#include "latmg/io/detail/npy_format.hpp"
+#include "latmg/io/text.hpp"
+
+namespace latmg {
+namespace detail {
+
+inline constexpr std::string_view setup_magic = "latmg multigrid\n";
+inline constexpr std::uint64_t setup_version = 1;
+
+template <class T>
+void append_little(std::string& bytes, T value) {
+  bytes.resize(bytes.size() + sizeof(T));
+  encode(&bytes[bytes.size() - sizeof(T)], value, std::endian::little);
+}
+
+/// Calls body(number of the record, the site's reals) for the even sites.
+template <class F, class Body>
+void for_each_even_site(F& field, const Body& body) {
+  for_sites_between(
+      field.lattice(), 0, field.lattice().local_volume(), [&](Index site, const auto& x) {
+        if (field.lattice().parity(x) == 0) {
+          body(field.lattice().global_index(x) / 2, as_reals(&field[site * field.components()]));
+        }
+      });
+}
+
+}  // namespace detail
+
+namespace io {
+
+/// Writes what `solver.setup()` returned.
+/// \throws FileError if it cannot, leaving any earlier file as it was.
+template <int D>
+void write_setup(const std::filesystem::path& path, const dirac::Setup<D>& setup) {
+  const int numbers = setup.vectors ? setup.vectors->components() : 0;
+  const transfer::Adaptive& plan = setup.coarsening;
+  std::string bytes(detail::setup_magic);
+  const auto put = [&](auto... values) {
+    (detail::append_little(bytes, static_cast<std::uint64_t>(values)), ...);
+  };
+  put(detail::setup_version, D, numbers, plan.steps.size(), plan.improvements, plan.seed,
+      setup.fermion.size());
+  detail::append_little(bytes, setup.mass);
+  detail::append_little(bytes, setup.residual);
+  for (int axis = 0; axis < D; ++axis) {
+    put(setup.vectors ? setup.vectors->lattice().extent(axis) : 0);
+  }
+  for (const transfer::Aggregation& step : plan.steps) {
+    put(step.block, step.vectors, step.filter_degree);
+  }
+  bytes += setup.fermion;
+  detail::append_little(bytes, detail::crc32(bytes));
+  detail::OutputFile file(path);
+  file.write(bytes);
+  if (setup.vectors) {
+    detail::for_each_even_site(*setup.vectors, [&](Index record, const float* values) {
+      bytes.resize(std::size_t{8} * numbers);
+      for (Index k = 0; k < 2 * numbers; ++k) {
+        detail::encode(&bytes[4 * k], values[k], std::endian::little);
+      }
+      detail::append_little(bytes, detail::crc32(bytes) + static_cast<std::uint32_t>(record));
+      file.write(bytes);
+    });
+  }
+  file.commit();
+}
+
+/// Reads a set-up, for dirac::multigrid(op, setup), which checks that it belongs to the operator.
+/// \throws FileError if it is damaged or of another dimension.
+template <int D>
+dirac::Setup<D> read_setup(const std::filesystem::path& path) {
+  constexpr auto little = std::endian::little;
+  detail::InputFile file(path);
+  file.expect(file.peek(0, 16) == detail::setup_magic, "is not a latmg multigrid set-up");
+  const std::string lead = file.peek(0, 4096);
+  const auto word = [&](std::uint64_t k) {
+    file.expect(24 + 8 * k <= lead.size(), "is a truncated set-up");
+    return detail::decode<std::uint64_t>(&lead[16 + 8 * k], little);
+  };
+  file.expect(word(0) == detail::setup_version, "is a set-up of version ", word(0),
+              ", but this latmg reads only version ", detail::setup_version);
+  file.expect(word(1) == D, "is a set-up in ", word(1), " dimensions, not ", D);
+  file.expect(word(2) <= 1 << 20 && word(3) < 32 && word(6) < 256, "is a damaged set-up");
+  const std::size_t name = 88 + 8 * (D + 3 * word(3));
+  const std::size_t end = name + word(6);
+  file.expect(end + 4 <= lead.size() && detail::crc32(std::string_view(lead).substr(0, end)) ==
+                                            detail::decode<std::uint32_t>(&lead[end], little),
+              "is a damaged or truncated set-up: the checksum of its header is wrong");
+
+  dirac::Setup<D> setup{lead.substr(name, word(6)),
+                        std::bit_cast<double>(word(7)),
+                        std::bit_cast<double>(word(8)),
+                        {{}, static_cast<int>(word(4)), word(5)},
+                        {}};
+  for (std::uint64_t k = 9 + D; k < 9 + D + 3 * word(3); k += 3) {
+    setup.coarsening.steps.push_back({static_cast<Index>(word(k)), static_cast<int>(word(k + 1)),
+                                      static_cast<int>(word(k + 2))});
+  }
+  const auto numbers = static_cast<int>(word(2));
+  if (numbers == 0) {
+    return setup;
+  }
+  std::vector<Index> extents(D);
+  for (int axis = 0; axis < D; ++axis) {
+    extents[axis] = static_cast<Index>(word(9 + axis));
+  }
+  const Index size = Index{8} * numbers + 4;
+  const Index stored = file.size() - static_cast<Index>(end) - 4;
+  const Index sites = detail::checked_product(extents).value_or(0);
+  file.expect(
+      sites > 0 && extents.back() % 2 == 0 && stored % size == 0 && stored / size == sites / 2,
+      "is a damaged or truncated set-up: its length does not fit a ", detail::format_size(extents),
+      " lattice");
+  std::string bytes(size, '\0');
+  detail::for_each_even_site(
+      setup.vectors.emplace(make_lattice<D>(extents), numbers), [&](Index record, float* values) {
+        file.read(file.size() - stored + record * size, bytes.data(), size);
+        file.expect(detail::crc32(std::string_view(bytes).substr(0, size - 4)) +
+                            static_cast<std::uint32_t>(record) ==
+                        detail::decode<std::uint32_t>(&bytes[size - 4], little),
+                    "is a damaged set-up: the checksum of record ", record, " is wrong");
+        for (Index k = 0; k < 2 * numbers; ++k) {
+          values[k] = detail::decode<float>(&bytes[4 * k], little);
+        }
+      });
+  return setup;
+}
+
+}  // namespace io
+}  // namespace latmg

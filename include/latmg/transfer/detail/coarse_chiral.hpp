@@ -1,0 +1,287 @@
+/// \file
+/// The operator of an adaptive coarse level of Wilson fermions or of the Laplacian.
+#pragma once
+
+#include <algorithm>
+#include <complex>
+#include <memory>
+#include <ostream>
+#include <utility>
+
+#include "latmg/grid/detail/reduced.hpp"
+#include "latmg/transfer/detail/block_ldl.hpp"
+#include "latmg/transfer/detail/coarse_sites.hpp"
+
+namespace latmg::detail {
+
+/// The Schur complement of m + X + Y, with a dense block X on each site and a block of Y between
+/// neighbours. Only the blocks into odd sites are stored, since Y_eo = γ₅ Y_oe† γ₅; so one pass
+/// over them makes both hops. A vector has room for all sites, and is zero on those of the other
+/// parity.
+template <RealScalar Real, int D, Communicator Comm>
+class CoarseChiral : public Reduced<CoarseChiral<Real, D, Comm>, CoarseVector<Real, Comm>, Real>,
+                     public CoarseSites<Real, D, Comm> {
+  using Complex = std::complex<Real>;
+  using V = CoarseVector<Real, Comm>;
+  using Sites = CoarseSites<Real, D, Comm>;
+  using Sites::columns_;
+  using Sites::lattice_;
+  using Sites::n_;
+  using Sites::rows_;
+
+ public:
+  /// Column-major and padded. `hops` has 2D for each odd site, in the order of the stencil's
+  /// points.
+  struct Blocks {
+    Buffer<Complex> local;
+    Buffer<Complex> hops;
+  };
+
+  CoarseChiral(const Lattice<D, Comm>& lattice, int n, int chiralities, double mass, Blocks blocks)
+      : Sites(lattice, n, mass),
+        upper_(n / chiralities),
+        blocks_(std::make_shared<const Blocks>(std::move(blocks))),
+        returns_halo_(lattice, checkered_layout(lattice, 2 * D * this->width())) {
+    invert();
+  }
+
+  [[nodiscard]] CoarseChiral with_mass(double mass) const {
+    CoarseChiral other = *this;
+    if (mass != this->mass()) {
+      other.mass_ = mass;
+      other.invert();
+    }
+    return other;
+  }
+
+  [[nodiscard]] CoarseChiral with_columns(int columns) const {
+    CoarseChiral other = *this;
+    other.set_columns(columns);
+    other.returns_halo_ = {lattice_, checkered_layout(lattice_, 2 * D * other.width())};
+    other.returns_ = {};
+    return other;
+  }
+
+  [[nodiscard]] int chiralities() const { return n_ / upper_; }
+  [[nodiscard]] V make_vector() const { return this->make(1); }
+
+  [[nodiscard]] V noise(std::uint64_t key) const {
+    V v = make_vector();
+    fill_half(*this, v.half(0), 0, key);
+    return v;
+  }
+
+  template <std::invocable<int> Step>
+  void run(int count, const Step& step) const {
+    for (int k = 0; k < count; ++k) {
+      const Blend<V> blend = step(k);
+      odd_pass(blend.in, nullptr, nullptr);
+      even_pass(blend);
+    }
+  }
+
+  void extend(V& odd, const V& even) const { odd_pass(&even, nullptr, &odd); }
+
+  /// The right-hand side on the even sites for one on all sites.
+  void reduce(V& even, const V& whole) const {
+    odd_pass(nullptr, &whole, nullptr);
+    even_pass({&even, -1, 0, nullptr, {{{1, &whole}}}});
+  }
+
+  /// The solution on all sites, from that on the even ones and the right-hand side on all.
+  void expand(V& whole, const V& even, const V& source) const {
+    latmg::assign(whole, even);
+    odd_pass(&even, &source, &whole);
+  }
+
+  // What the next coarsening needs: see ChiralTransfer.
+
+  [[nodiscard]] const CoarseChiral& full() const { return *this; }
+  [[nodiscard]] static bool has_local_term() { return true; }
+
+  template <class Visit>
+  void for_each_coupling(const Coord<D>& x, int to, int from, const Visit& visit) const {
+    Complex* outward = scratch<Complex, Sites>(upper_ * upper_);
+    for (int point = 1; point <= 2 * D; ++point) {
+      copy_adjoint(outward, upper_, hop(lattice_.index(x), point) + (to * rows_ + from) * upper_,
+                   rows_, upper_, upper_, to == from ? 1 : -1);
+      visit(point, outward, upper_);
+    }
+  }
+
+  template <class Visit>
+  void for_local_term(const Coord<D>& x, int to, int from, const Visit& visit) const {
+    visit(0, local(lattice_.index(x)) + (from * rows_ + to) * upper_, rows_);
+  }
+
+  /// The factors of γ₅ times the operator on all sites. The lattice must be whole on this rank.
+  [[nodiscard]] BlockLdl<Real> factorised() const {
+    BlockLdl<Real> ldl(Dissection(Lattice<D>(lattice_.extents())), n_);
+    Buffer<Complex> block(2 * rows_ * n_);
+    Complex* adjoint = &block[rows_ * n_];
+    const auto add = [&](Index row, Index column, const Complex* values) {
+      if (Complex* to = ldl.entry(row, column)) {
+        scaled_row<true>(as_reals(to), Real{1}, as_reals(values), 2 * rows_ * n_);
+      }
+    };
+    for_sites_between(lattice_, 0, lattice_.volume(), [&](Index site, const Coord<D>& x) {
+      hermitian_diagonal(block.data(), site);
+      add(site, site, block.data());
+      for (int point = 1; lattice_.parity(x) == 1 && point <= 2 * D; ++point) {
+        std::copy_n(hop(site, point), rows_ * n_, block.data());
+        flip(block.data(), rows_, n_);
+        copy_adjoint(adjoint, rows_, block.data(), rows_, n_, n_);
+        add(site, this->site_at(x, point), block.data());
+        add(this->site_at(x, point), site, adjoint);
+      }
+    });
+    ldl.factorise();
+    return ldl;
+  }
+
+  void solve(const BlockLdl<Real>& ldl, typename BlockLdl<Real>::Columns& work, V& x,
+             const V& b) const {
+    for (Index i = 0; i < lattice_.volume() * columns_; ++i) {
+      Complex* values = work.values(i / columns_, i % columns_);
+      std::copy_n(b.data() + i * n_, n_, values);
+      flip(values, 0, 1);
+    }
+    ldl.solve(work);
+    for_each_site_of(0, [&](Index site, const Coord<D>&) {
+      for (int k = 0; k < columns_; ++k) {
+        std::copy_n(work.values(site, k), n_, x.data() + (site * columns_ + k) * n_);
+      }
+    });
+  }
+
+  friend std::ostream& operator<<(std::ostream& out, const CoarseChiral& a) {
+    return out << a.lattice_ << " aggregates of " << a.n_ << " unknowns";
+  }
+
+ private:
+  [[nodiscard]] const Complex* local(Index site) const {
+    return &blocks_->local[site * rows_ * n_];
+  }
+
+  [[nodiscard]] const Complex* hop(Index site, int point) const {
+    return &blocks_->hops[(site / 2 * 2 * D + point - 1) * rows_ * n_];
+  }
+
+  /// Multiplies some columns by γ₅.
+  void flip(Complex* values, Index stride, Index count) const {
+    for (Index k = 0; k < count; ++k) {
+      Real* lower = as_reals(values + k * stride + upper_);
+      scaled_row<false>(lower, Real{-1}, lower, 2 * (n_ - upper_));
+    }
+  }
+
+  /// γ₅(m + X).
+  void hermitian_diagonal(Complex* block, Index site) const {
+    std::copy_n(local(site), rows_ * n_, block);
+    for (Index i = 0; i < n_; ++i) {
+      block[i * rows_ + i] += static_cast<Real>(this->mass());
+    }
+    flip(block, rows_, n_);
+  }
+
+  template <class Body>
+  void for_each_site_of(int parity, const Body& body) const {
+    parallel_for(lattice_.local_volume() / 2, blocks_->local.size() * columns_, [&](Index pair) {
+      [[maybe_unused]] const FlushSubnormals flush;
+      const Coord<D> first = lattice_.coord(2 * pair);
+      const int shift = lattice_.parity(first) ^ parity;
+      body(2 * pair + shift, moved(first, D - 1, shift));
+    });
+  }
+
+  void invert() {
+    Buffer<Complex> inverses(blocks_->local.size() / 2);
+    for_each_site_of(1, [&](Index site, const Coord<D>&) {
+      hermitian_diagonal(&inverses[site / 2 * rows_ * n_], site);
+      invert_hermitian(&inverses[site / 2 * rows_ * n_], rows_, n_);
+    });
+    inverses_ = std::make_shared<const Buffer<Complex>>(std::move(inverses));
+  }
+
+  /// t = (m + X)⁻¹(source − Y in) on the odd sites, where null is zero. It writes t to `keep`; or
+  /// if that is null, leaves what each site returns to each of its neighbours.
+  void odd_pass(const V* in, const V* source, V* keep) const {
+    const Index inner = Index{2} * D * n_;
+    if (keep == nullptr && returns_.size() == 0) {
+      returns_ = Buffer<Complex>(lattice_.local_volume() / 2 * inner * columns_);
+    }
+    if (in != nullptr) {
+      this->halos_[0].exchange(in->half(0));
+    }
+    for_each_site_of(1, [&](Index site, const Coord<D>& x) {
+      Complex* sums = scratch<Complex, CoarseChiral>((2 * rows_ + inner) * columns_);
+      Complex* t = sums + rows_ * columns_;
+      Complex* inputs = t + rows_ * columns_;
+      std::fill(sums, inputs, 0);
+      for (int k = 0; source != nullptr && k < columns_; ++k) {
+        std::copy_n(source->data() + (site * columns_ + k) * n_, n_, sums + k * rows_);
+      }
+      if (in != nullptr) {
+        this->gather(inputs, in->half(0), 0, x, 1);
+        multiply_add(sums, -1, hop(site, 1), rows_, inner, inputs, inner, columns_);
+      }
+      flip(sums, rows_, columns_);
+      multiply_add(t, 1, &(*inverses_)[site / 2 * rows_ * n_], rows_, n_, sums, rows_, columns_);
+      for (int k = 0; k < columns_; ++k, t += rows_) {
+        if (keep != nullptr) {
+          std::copy_n(t, n_, keep->data() + (site * columns_ + k) * n_);
+        } else {
+          Complex* back = &returns_[(site / 2 * columns_ + k) * inner];
+          std::fill_n(back, inner, 0);
+          flip(t, 0, 1);
+          adjoint_multiply_add(back, hop(site, 1), rows_, inner, t, k == 0 ? rows_ * inner : 0);
+        }
+      }
+    });
+  }
+
+  /// Finishes a Blend, whose `in` may be null, from what the odd sites returned.
+  void even_pass(const Blend<V>& blend) const {
+    returns_halo_.exchange(returns_.data());
+    const Index reals = Index{2} * n_;
+    for_each_site_of(0, [&](Index site, const Coord<D>& x) {
+      Complex* sums = scratch<Complex, CoarseChiral>(rows_ * columns_);
+      std::fill_n(sums, rows_ * columns_, 0);
+      for (int point = 1; point <= 2 * D; ++point) {
+        const Complex* cell =
+            returns_halo_.cell(returns_.data(), on_half_lattice(at_point(x, point)));
+        for (int k = 0; k < columns_; ++k) {
+          scaled_row<true>(as_reals(sums + k * rows_), Real{1},
+                           as_reals(cell + (2 * D * k + opposite_point(point) - 1) * n_), reals);
+        }
+      }
+      flip(sums, rows_, columns_);
+      if (blend.in != nullptr) {
+        multiply_add(sums, 1, local(site), rows_, n_, blend.in->data() + site * this->width(), n_,
+                     columns_);
+      }
+      for (int k = 0; k < columns_; ++k) {
+        const Index start = (site * columns_ + k) * reals;
+        Real* result = as_reals(sums + k * rows_);
+        scaled_row<false>(result, static_cast<Real>(blend.image), result, reals);
+        for (const auto& [weight, vector] : std::array<typename Blend<V>::Term, 3>{
+                 {{blend.own + blend.image * this->mass(), blend.in},
+                  blend.terms[0],
+                  blend.terms[1]}}) {
+          if (vector != nullptr) {
+            scaled_row<true>(result, static_cast<Real>(weight), vector->half(0) + start, reals);
+          }
+        }
+        std::copy_n(result, reals, blend.out->half(0) + start);
+      }
+    });
+  }
+
+  Index upper_;  // components on which γ₅ is 1
+  std::shared_ptr<const Blocks> blocks_;
+  std::shared_ptr<const Buffer<Complex>> inverses_;  // of γ₅(m + X), on the odd sites
+  mutable Buffer<Complex> returns_;
+  mutable RowHalo<Complex, D, Comm> returns_halo_;
+};
+
+}  // namespace latmg::detail
