@@ -8,6 +8,7 @@ project(
 option(LATMG_USE_OPENMP "Use OpenMP threads if the compiler has them" ON)
 option(LATMG_INSTALL "Generate install rules" ${PROJECT_IS_TOP_LEVEL})
 option(LATMG_NATIVE "Build latmg's own programs with -march=native" ON)
+option(LATMG_USE_MPI "Build latmg's own programs with MPI if it is installed" ON)
 option(LATMG_WERROR "Treat warnings in latmg's own programs as errors" OFF)
 
 include(GNUInstallDirs)

@@ -23,24 +23,29 @@ endif()
 
 find_path(HYPRE_INCLUDE_DIR HYPRE_struct_ls.h PATH_SUFFIXES hypre)
 find_library(HYPRE_LIBRARY HYPRE)
-set(MPI_CXX_SKIP_MPICXX ON)
-find_package(MPI QUIET COMPONENTS CXX)
-if(HYPRE_INCLUDE_DIR AND HYPRE_LIBRARY AND MPI_CXX_FOUND AND MPIEXEC_EXECUTABLE)
+if(HYPRE_INCLUDE_DIR AND HYPRE_LIBRARY AND TARGET latmg_mpi)
   add_executable(hypre-peer hypre_peer.cpp)
   target_include_directories(hypre-peer SYSTEM PRIVATE ${HYPRE_INCLUDE_DIR})
-  target_link_libraries(hypre-peer PRIVATE latmg_own ${HYPRE_LIBRARY} MPI::MPI_CXX)
+  target_link_libraries(hypre-peer PRIVATE latmg_own ${HYPRE_LIBRARY} latmg_mpi)
   add_dependencies(bench-poisson hypre-peer)
   target_compile_definitions(
     bench-poisson PRIVATE LATMG_HYPRE_PEER="$<TARGET_FILE:hypre-peer>"
                           LATMG_MPIEXEC="${MPIEXEC_EXECUTABLE} ${MPIEXEC_NUMPROC_FLAG}")
 endif()
 
+if(TARGET latmg_mpi)
+  latmg_benchmark(mpi)
+  target_link_libraries(bench-mpi PRIVATE latmg_mpi)
+  target_compile_definitions(bench-mpi PRIVATE LATMG_MPIEXEC="${MPIEXEC_EXECUTABLE} ${MPIEXEC_NUMPROC_FLAG}")
+endif()
+
 # A launcher that knows the programs, the compiler and a Python with Matplotlib.
 set(python python3)
+list(JOIN LATMG_MPI_ENVIRONMENT " " environment)
 latmg_find_python(python matplotlib)
 file(GENERATE OUTPUT run
      CONTENT "#!/bin/sh
-exec '${python}' -B '${CMAKE_CURRENT_SOURCE_DIR}/run.py' --build '${PROJECT_BINARY_DIR}' \\
+exec env ${environment} '${python}' -B '${CMAKE_CURRENT_SOURCE_DIR}/run.py' --build '${PROJECT_BINARY_DIR}' \\
   --compiler '${CMAKE_CXX_COMPILER_ID} ${CMAKE_CXX_COMPILER_VERSION}' \"$@\"
 "
      FILE_PERMISSIONS OWNER_READ OWNER_WRITE OWNER_EXECUTE GROUP_READ GROUP_EXECUTE WORLD_READ

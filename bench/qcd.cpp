@@ -95,15 +95,14 @@ void add_staggered(double mass) {
 template <class Make>
 void add_kernel(const std::string& name, const Make& make) {
   bench::add(
-      "kernel/operator:" + name, bench::thread_counts().back(), 1, [=](bench::Counters& counters) {
+      "kernel/operator:" + name, bench::thread_counts().back(), 3, [=](bench::Counters& counters) {
         const auto [a, bytes, operations] = make();
         const auto in = a.noise(1);
         auto out = a.make_vector();
-        const double before = bench::triad_seconds();
-        const double seconds = bench::typical_seconds(9, [&, &op = a] { op.apply(out, in); });
+        const double seconds = bench::typical_seconds(5, [&, &op = a] { op.apply(out, in); });
         counters["bytes_per_second"] = bytes / seconds;
         counters["operations_per_second"] = operations / seconds;
-        counters["triad_bytes_per_second"] = 48 / (before + bench::triad_seconds());
+        counters["triad_bytes_per_second"] = 24 / bench::triad_seconds();
         return seconds;
       });
 }
@@ -117,6 +116,15 @@ auto wilson_kernel(double csw) {
   return std::tuple(kernel_of(dirac::Wilson(Links(lattice), 0, csw)).template converted<Real>(),
                     sites * sizeof(Real) * (csw == 0 ? 192 : 264),
                     sites * (csw == 0 ? 1368 : 1872));
+}
+
+/// Two hops on half the sites each, of which the second also reads the argument.
+template <class Real>
+auto schur_kernel(double csw) {
+  const auto [kernel, bytes, operations] = wilson_kernel<Real>(csw);
+  return std::tuple(detail::Schur(kernel),
+                    bytes + 12.0 * sizeof(Real) * static_cast<double>(kernel.lattice().volume()),
+                    operations);
 }
 
 auto coarse_kernel() {
@@ -147,9 +155,10 @@ auto coarse_kernel() {
   for (const double mass : {0.03, 0.01, 0.003, 0.0003}) {
     add_staggered(mass);
   }
-  add_kernel("Wilson, float", [] { return wilson_kernel<float>(0); });
-  add_kernel("Wilson, double", [] { return wilson_kernel<double>(0); });
-  add_kernel("Clover, float", [] { return wilson_kernel<float>(1); });
+  add_kernel("Wilson even-odd, float", [] { return schur_kernel<float>(0); });
+  add_kernel("Wilson even-odd, double", [] { return schur_kernel<double>(0); });
+  add_kernel("Clover even-odd, float", [] { return schur_kernel<float>(1); });
+  add_kernel("Wilson on all sites, double", [] { return wilson_kernel<double>(0); });
   add_kernel("Coarse, float", coarse_kernel);
   return true;
 }();

@@ -11,7 +11,7 @@ import subprocess
 
 # Each suite's program, and a filter for its cases.
 SUITES = {"dirac": ("dirac", "-^map"), "map": ("dirac", "^map"), "qcd": ("qcd", "."),
-          "poisson": ("poisson", "."), "gauge": ("gauge", "."), "mc": ("mc", ".")}
+          "poisson": ("poisson", "."), "gauge": ("gauge", "."), "mc": ("mc", "."), "mpi": ("mpi", ".")}
 DOCS = pathlib.Path(__file__).resolve().parent.parent / "docs"
 
 
@@ -64,16 +64,17 @@ def main():
     if arguments.quick and arguments.docs:
         parser.error("a quick run is not for the manual")
 
-    # Open MPI, which hypre needs, refuses to start as root in a container without these.
-    environment = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1", **os.environ}
-    environment.setdefault("OMPI_MCA_btl", "self,vader")  # ranks on one machine
+    environment = dict(os.environ)
     if arguments.quick:
         environment["LATMG_BENCH_QUICK"] = "1"
     folder = arguments.build / "bench"
     for suite in arguments.suites or SUITES:
         results = folder / f"{suite}.json"
+        program, cases = SUITES[suite]
+        if not (arguments.build / "bin" / f"bench-{program}").exists():
+            print(f"the suite {suite} was not built")
+            continue
         if not arguments.reuse:
-            program, cases = SUITES[suite]
             subprocess.run([arguments.build / "bin" / f"bench-{program}", f"--benchmark_out={results}",
                             f"--benchmark_filter={cases}", "--benchmark_enable_random_interleaving=true"],
                            env=environment, check=True)

@@ -21,6 +21,21 @@ if(LATMG_NATIVE)
   endif()
 endif()
 
+if(LATMG_USE_MPI)
+  set(MPI_CXX_SKIP_MPICXX ON)
+  find_package(MPI QUIET COMPONENTS CXX)
+  if(MPI_CXX_FOUND AND MPIEXEC_EXECUTABLE)
+    add_library(latmg_mpi INTERFACE)
+    target_link_libraries(latmg_mpi INTERFACE MPI::MPI_CXX)
+    # For tests and benchmarks under Open MPI: ranks on this machine only, any number of them, and as root.
+    set(LATMG_MPI_ENVIRONMENT
+        OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_base_oversubscribe=1
+        OMPI_MCA_pml=ob1 OMPI_MCA_btl=self,vader OMPI_MCA_oob_tcp_if_include=lo OMPI_MCA_odls_base_sigkill_timeout=0)
+  else()
+    message(STATUS "latmg: MPI was not found, so the programs will run on one rank")
+  endif()
+endif()
+
 # Adds a directory according to LATMG_BUILD_<name>: ON, OFF, or AUTO for whenever the packages
 # named last are installed.
 macro(latmg_part name directory what)

@@ -40,7 +40,8 @@ case $task in
     "$build/bin/latmg-demo"
     ;;
   test)
-    need "${base[@]}" catch2 libcli11-dev nlohmann-json3-dev librandom123-dev python3-numpy
+    need "${base[@]}" catch2 libcli11-dev nlohmann-json3-dev librandom123-dev python3-numpy \
+      libopenmpi-dev openmpi-bin
     compile tests -DLATMG_BUILD_EXAMPLES=ON -DLATMG_BUILD_SOLVERS=ON -DLATMG_BUILD_TESTS=ON
     ctest --test-dir "$build" --output-on-failure --no-tests=error "$@"
     ;;

@@ -1,9 +1,14 @@
 # CLI11 and nlohmann-json are slow to compile, so one small library hides them from the programs.
-add_library(latmg_program STATIC program.cpp results.cpp)
-set_source_files_properties(program.cpp results.cpp PROPERTIES COMPILE_OPTIONS -O0)
+add_library(latmg_program STATIC program.cpp ranks.cpp results.cpp)
+set_source_files_properties(program.cpp ranks.cpp results.cpp PROPERTIES COMPILE_OPTIONS -O0)
 target_link_libraries(latmg_program PUBLIC latmg_own PRIVATE CLI11::CLI11
                                                              nlohmann_json::nlohmann_json)
 target_compile_definitions(latmg_program PRIVATE LATMG_VERSION="${PROJECT_VERSION}")
+
+if(TARGET latmg_mpi)
+  target_link_libraries(latmg_program PUBLIC latmg_mpi)
+  target_compile_definitions(latmg_program PUBLIC LATMG_PROGRAMS_USE_MPI)
+endif()
 
 function(latmg_solver name)
   add_executable(latmg-${name} ${ARGN})

@@ -13,6 +13,7 @@
 namespace {
 
 using namespace latmg;
+using cli::Ranks;
 
 struct Request {
   std::string gauge;
@@ -37,20 +38,26 @@ struct Request {
 /// Any solver's two uses, so that what follows them is compiled only once for each dimension.
 template <int D>
 struct Solver {
-  using View = FieldView<const std::complex<double>, D>;
+  using View = FieldView<const std::complex<double>, D, Ranks>;
 
-  std::function<Report(FieldView<std::complex<double>, D>, View, const SolveOptions&)> solve;
+  std::function<Report(FieldView<std::complex<double>, D, Ranks>, View, const SolveOptions&)> solve;
   std::function<dirac::Correlator(const SolveOptions&, const std::function<void(int, View)>&)>
       correlator;
 
   template <dirac::DiracSolver S>
-  explicit Solver(S solver) {
+  Solver(S solver, const Lattice<D, Ranks>& lattice) {
     const auto held = std::make_shared<S>(std::move(solver));
+    // A solver of one rank has another type of lattice.
+    using Own = typename S::Operator::Vector;
     solve = [held](auto psi, View source, const SolveOptions& options) {
-      return held->solve(psi, source, options);
+      return held->solve(Ref<Own>(held->op().lattice(), psi, psi.components()),
+                         ConstRef<Own>(held->op().lattice(), source, source.components()), options);
     };
-    correlator = [held](const SolveOptions& options, const std::function<void(int, View)>& keep) {
-      return dirac::pion_correlator(*held, options, keep);
+    correlator = [held, lattice](const SolveOptions& options,
+                                 const std::function<void(int, View)>& keep) {
+      return dirac::pion_correlator(*held, options, [&](int column, ConstRef<Own> psi) {
+        keep(column, View(lattice, psi, psi.components()));
+      });
     };
   }
 };
@@ -80,17 +87,19 @@ Solver<D> make_solver(const Op& op, const Request& request, cli::Results& result
         io::write_setup(request.save_setup, solver.setup());
       }
     }
-    return Solver<D>(std::move(solver));
+    return Solver<D>(std::move(solver), op.lattice());
   };
-  if constexpr (dirac::TransportOperator<Op>) {
+  if constexpr (requires { op.links(); }) {
     if (request.method == "transport") {
-      return finish(dirac::TransportMultigrid(op, transport_plan(request)));
+      return finish(dirac::TransportMultigrid(dirac::Staggered(cli::whole(op.links()), op.mass()),
+                                              transport_plan(request)));
     }
   }
   if (request.method == "mg") {
     return finish(request.load_setup.empty()
                       ? dirac::multigrid(op)
-                      : dirac::multigrid(op, io::read_setup<D>(request.load_setup)));
+                      : dirac::multigrid(op, io::read_setup<D>(request.load_setup,
+                                                               op.lattice().communicator())));
   }
   return request.method == "cg"         ? finish(dirac::EvenOddCg(op))
          : request.method == "bicgstab" ? finish(dirac::EvenOddBiCgStab(op))
@@ -99,14 +108,14 @@ Solver<D> make_solver(const Op& op, const Request& request, cli::Results& result
 
 /// `axes` are those of spin and colour that are longer than 1.
 template <int D>
-void solve(const Solver<D>& solver, const Field<std::complex<double>, D>& source,
+void solve(const Solver<D>& solver, const Field<std::complex<double>, D, Ranks>& source,
            std::vector<Index> axes, const Request& request, cli::Results& results) {
   const SolveOptions options{request.tolerance, request.max_iterations,
                              [](int i, double r) { cli::show_progress("iteration", i, r); }};
   // For a point source, a column for each of its components.
   const bool point = request.source == "point";
   const int columns = point && !request.out.empty() ? source.components() : 1;
-  Field<std::complex<double>, D> psi(source.lattice(), source.components() * columns);
+  Field<std::complex<double>, D, Ranks> psi(source.lattice(), source.components() * columns);
   dirac::Correlator pion;
   if (point) {
     pion = solver.correlator(options, [&](int column, auto solution) {
@@ -135,7 +144,8 @@ cli::Results run(const Op& op, const Request& request) {
   if (request.source == "random") {
     fill_random(source, request.seed);
   } else if (request.source != "point") {
-    source = io::read_field<std::complex<double>, Op::dimensions>(request.source);
+    source = io::read_field<std::complex<double>, Op::dimensions>(request.source,
+                                                                  op.lattice().communicator());
     op.check(source, ("the source " + request.source).c_str());
   }
   cli::Results results;
@@ -155,6 +165,8 @@ cli::Results run(const Request& request) {
                "--csw applies only to Wilson fermions");
   cli::require(request.fermion == "staggered" || request.method != "transport",
                "--method transport is only for staggered fermions");
+  cli::require(request.method != "transport" || cli::all_ranks().size() == 1,
+               "--method transport runs on one rank only");
   cli::GaugeSource field(request.gauge, request.ensemble);
   return io::with_gauge_type(
       field.colours(), field.size().size(), [&]<class G, int D>() -> cli::Results {

@@ -11,6 +11,7 @@
 #include <latmg/io.hpp>
 
 #include "program.hpp"
+#include "ranks.hpp"
 
 namespace cli {
 
@@ -27,6 +28,12 @@ struct Ensemble {
   }
 };
 
+/// A copy of all the links, for the methods that run on one rank.
+template <latmg::GaugeGroup G, int D>
+latmg::GaugeField<G, D> whole(const latmg::GaugeField<G, D, Ranks>& links) {
+  return latmg::GaugeField<G, D>(latmg::gather(links.view()).view());
+}
+
 /// A gauge file, or if its path is empty a field to be generated.
 class GaugeSource {
  public:
@@ -38,7 +45,7 @@ class GaugeSource {
                                                               : "4x4x4x8");
     }
     if (!path.empty()) {
-      size_ = file_.emplace(path, latmg::io::ReadOptions{size_}).info().size;
+      size_ = file_.emplace(path, latmg::io::ReadOptions{size_}, all_ranks()).info().size;
     }
   }
 
@@ -56,14 +63,23 @@ class GaugeSource {
   }
 
   template <latmg::GaugeGroup G, int D>
-  [[nodiscard]] latmg::GaugeField<G, D> links(std::uint64_t seed, int tile) {
-    latmg::GaugeField<G, D> field =
-        file_ ? file_->read<G, D>()
-              : latmg::gauge::generate<G>(latmg::io::make_lattice<D>(size_),
+  [[nodiscard]] latmg::GaugeField<G, D, Ranks> links(std::uint64_t seed, int tile) {
+    require(tile >= 1 && tile <= 1 << 20,
+            "a field can be tiled from 1 to 2^20 times, not " + std::to_string(tile));
+    std::vector<latmg::Index> tiled = size_;
+    for (latmg::Index& side : tiled) {
+      side *= tile;
+    }
+    // Every rank holds all of a field that is to be tiled.
+    const Ranks ranks = ranks_for(tiled);
+    const Ranks holders = tile == 1 ? ranks : Ranks();
+    latmg::GaugeField<G, D, Ranks> field =
+        file_ ? file_->read<G, D>(holders)
+              : latmg::gauge::generate<G>(latmg::io::make_lattice<D>(size_, holders),
                                           {ensemble_.beta, seed, ensemble_.sweeps,
                                            [](int done) { show_progress("sweep", done); }});
     if (tile != 1) {
-      field = latmg::gauge::tile(field, tile);
+      field = latmg::gauge::tile(whole(field), tile, ranks);
     }
     return field;
   }

@@ -11,6 +11,7 @@
 namespace {
 
 using namespace latmg;
+using cli::Ranks;
 
 struct Request {
   std::string in;
@@ -42,7 +43,7 @@ struct Request {
 };
 
 template <GaugeGroup G, int D>
-gauge::Fixing<G, D> fix(GaugeField<G, D>& links, const Request& request) {
+gauge::Fixing<G, D, Ranks> fix(GaugeField<G, D, Ranks>& links, const Request& request) {
   if (request.condition != "cut-torus") {
     return gauge::fix(
         links,
@@ -53,9 +54,12 @@ gauge::Fixing<G, D> fix(GaugeField<G, D>& links, const Request& request) {
   }
   if constexpr (std::same_as<G, U1> && D == 2) {
     cli::require(request.method == "mg", "the cut-torus gauge is fixed only by --method mg");
-    const gauge::CutTorus real(
-        links, {.tolerance = request.tolerance, .max_iterations = request.max_iterations});
-    gauge::Fixing<U1, 2> result{real.transformation(), real.report()};
+    cli::require(!links.lattice().is_split(), "the cut-torus gauge is fixed on one rank only");
+    const gauge::CutTorus real(cli::whole(links), {.tolerance = request.tolerance,
+                                                   .max_iterations = request.max_iterations});
+    gauge::Fixing<U1, 2, Ranks> result{GaugeTransformation<U1, 2, Ranks>(links.lattice()),
+                                       real.report()};
+    scatter(result.transformation.view(), real.transformation().view());
     gauge::transform(links, result.transformation);
     return result;
   } else {
@@ -65,9 +69,9 @@ gauge::Fixing<G, D> fix(GaugeField<G, D>& links, const Request& request) {
 
 template <GaugeGroup G, int D>
 cli::Results run(const Request& request, cli::GaugeSource& field) {
-  GaugeField<G, D> links = field.links<G, D>(request.seed, request.tile);
+  GaugeField<G, D, Ranks> links = field.links<G, D>(request.seed, request.tile);
   const std::vector<Index> size(links.lattice().extents().begin(), links.lattice().extents().end());
-  std::optional<gauge::Fixing<G, D>> fixing;
+  std::optional<gauge::Fixing<G, D, Ranks>> fixing;
   if (request.fixing) {
     fixing = fix(links, request);
     if (!request.transformation.empty()) {

@@ -6,14 +6,17 @@
 #include <sstream>
 #include <string>
 
+#include <latmg/grid.hpp>
 #include <latmg/io.hpp>
 #include <latmg/mc.hpp>
 
 #include "program.hpp"
+#include "ranks.hpp"
 
 namespace {
 
 using namespace latmg;
+using cli::Ranks;
 
 struct Request {
   std::string model = "gaussian";
@@ -38,6 +41,24 @@ struct Request {
   std::string checkpoint;
   double checkpoint_seconds = 10;
   std::uint64_t seed = 1;
+  /// The ranks that each run a chain of their own, or one rank if all share the lattice.
+  Ranks chains;
+
+  [[nodiscard]] bool splits_lattice() const {
+    return (model == "gaussian" || model == "phi4" || model == "xy" || model == "on") &&
+           algorithm != "wolff" && algorithm != "truncated";
+  }
+
+  /// Gives this rank's chain its own seed and files: chain 2 of series.csv is series.2.csv.
+  void separate_chains() {
+    chains = cli::all_ranks();
+    seed = mc::chain_seed(seed, chains);
+    for (std::string* name : {&series, &checkpoint}) {
+      if (std::filesystem::path path = *name; !name->empty() && chains.rank() > 0) {
+        *name = path.replace_extension(std::to_string(chains.rank()) + path.extension().string());
+      }
+    }
+  }
 
   /// The critical coupling in two dimensions, or one of some interest.
   [[nodiscard]] double coupling() const {
@@ -79,18 +100,21 @@ cli::Results report(const Request& request, mc::Series series, double seconds) {
   for (std::vector<double>& column : series.columns) {
     column.resize(request.cycles);  // a checkpoint may hold more than was asked for
   }
-  if (!request.series.empty()) {
-    io::write_series(request.series, series);
-  }
+  on_every_rank(cli::all_ranks(), [&] {
+    if (!request.series.empty() && (cli::is_first_rank() || !request.splits_lattice())) {
+      io::write_series(request.series, series);
+    }
+  });
   const int discard = request.discard.value_or(request.cycles / 10);
   cli::Results::Estimates estimates;
   for (const std::string& name : series.names) {
-    estimates.emplace_back(name, series.estimate(name, discard));
+    estimates.emplace_back(name, mc::merge(series.estimate(name, discard), request.chains));
   }
   cli::Results results;
   results.add("model", request.model);
   results.add("algorithm", request.algorithm);
   results.add("size", io::parse_size(request.size));
+  results.add("chains", std::int64_t{request.chains.size()});
   results.add("cycles", std::int64_t{request.cycles});
   results.add("discarded", std::int64_t{discard});
   results.add("seconds", seconds);
@@ -102,14 +126,22 @@ template <mc::Sampler S>
 cli::Results run(const Request& request, S sampler) {
   const cli::Timer timer;
   mc::Chain chain(std::move(sampler));
-  if (!request.checkpoint.empty() && std::filesystem::exists(request.checkpoint)) {
-    io::read_checkpoint(request.checkpoint, chain, request.label());
-  }
+  // All the ranks of one chain must decide alike.
+  const auto anywhere = [&](bool here) {
+    double flag = here ? 1 : 0;
+    chain.state.lattice().communicator().max(std::span(&flag, 1));
+    return flag > 0;
+  };
+  on_every_rank(request.chains, [&] {
+    if (!request.checkpoint.empty() && anywhere(std::filesystem::exists(request.checkpoint))) {
+      io::read_checkpoint(request.checkpoint, chain, request.label());
+    }
+  });
   for (cli::Timer unsaved; chain.series.cycles() < request.cycles;) {
     chain.advance();
     cli::show_progress("cycle", static_cast<int>(chain.series.cycles()));
-    if (!request.checkpoint.empty() && (unsaved.seconds() >= request.checkpoint_seconds ||
-                                        chain.series.cycles() == request.cycles)) {
+    if (!request.checkpoint.empty() && anywhere(unsaved.seconds() >= request.checkpoint_seconds ||
+                                                chain.series.cycles() == request.cycles)) {
       io::write_checkpoint(request.checkpoint, chain, request.label());
       unsaved = {};
     }
@@ -166,17 +198,19 @@ cli::Results run_discrete(const Request& request, const M& model) {
 template <int D>
 cli::Results run_model(const Request& request, const std::vector<Index>& size) {
   const Lattice<D> lattice = io::make_lattice<D>(size);
+  const auto split = [&] { return io::make_lattice<D>(size, cli::ranks_for(size)); };
   if (request.model == "gaussian") {
     const Boundary boundary = request.boundary == "periodic"    ? Boundary::periodic
                               : request.boundary == "dirichlet" ? Boundary::dirichlet
                                                                 : Boundary::neumann;
-    const mc::Gaussian model(Poisson(Mesh(lattice, boundary), request.mass.value_or(0.1)));
+    const mc::Gaussian model(Poisson(Mesh(split(), boundary), request.mass.value_or(0.1)));
     return request.interpolation == "linear"
-               ? run_continuous<mc::Gaussian<D>, transfer::Linear>(request, model, 1)
+               ? run_continuous<mc::Gaussian<D, Poisson<D, double, Ranks>>, transfer::Linear>(
+                     request, model, 1)
                : run_continuous(request, model);
   }
   if (request.model == "phi4") {
-    return run_continuous(request, mc::Phi4(lattice, request.squared_mass(), request.lambda));
+    return run_continuous(request, mc::Phi4(split(), request.squared_mass(), request.lambda));
   }
   if (request.model == "ising") {
     return run_discrete(request, mc::Ising(lattice, request.coupling()));
@@ -193,10 +227,11 @@ cli::Results run_model(const Request& request, const std::vector<Index>& size) {
                             {lattice, request.coupling()}, request.seed, {request.overrelax},
                             {request.accuracy}, request.schedule(1)));
   }
-  const mc::ON model(lattice, request.model == "xy" ? 2 : request.components, request.coupling());
+  const int n = request.model == "xy" ? 2 : request.components;
   return request.algorithm == "wolff"
-             ? run(request, mc::Wolff(model, request.seed, request.clusters))
-             : run_continuous(request, model);
+             ? run(request, mc::Wolff(mc::ON(lattice, n, request.coupling()), request.seed,
+                                      request.clusters))
+             : run_continuous(request, mc::ON(split(), n, request.coupling()));
 }
 
 /// A coupling that the model would ignore is more likely a mistake than not.
@@ -267,6 +302,9 @@ int main(int argc, char** argv) {
   return program.run(argc, argv, [&] {
     request.seed = program.seed();
     check_flags(flags, request);
+    if (!request.splits_lattice()) {
+      request.separate_chains();
+    }
     const std::vector<Index> size = io::parse_size(request.size);
     cli::require(size.size() <= 4, "the lattice must have 1 to 4 dimensions");
     constexpr std::array by_dimension{&run_model<1>, &run_model<2>, &run_model<3>, &run_model<4>};

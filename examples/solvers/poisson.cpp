@@ -7,10 +7,12 @@
 #include <latmg/latmg.hpp>
 
 #include "program.hpp"
+#include "ranks.hpp"
 
 namespace {
 
 using namespace latmg;
+using cli::Ranks;
 
 struct Request {
   std::string size;
@@ -86,12 +88,14 @@ cli::Results solve(const A& op, typename A::Vector f, const Request& request,
 
 template <int D>
 cli::Results run(const Request& request, const std::vector<Index>& size) {
-  const Mesh<D> mesh(io::make_lattice<D>(size), parse_boundaries<D>(request.boundary));
+  const Ranks ranks = cli::ranks_for(size);
+  const Mesh<D, Ranks> mesh(io::make_lattice<D>(size, ranks),
+                            parse_boundaries<D>(request.boundary));
   const auto read_or_ones = [&](const std::string& path) {
     return path.empty() ? sample(mesh, [](const Point<D>&) { return 1.0; })
-                        : io::read_field<double, D>(path);
+                        : io::read_field<double, D>(path, ranks);
   };
-  Field<double, D> f = read_or_ones(request.rhs);
+  Field<double, D, Ranks> f = read_or_ones(request.rhs);
   if (request.rhs.empty()) {
     fill_random(f, request.seed);
   }
@@ -100,8 +104,8 @@ cli::Results run(const Request& request, const std::vector<Index>& size) {
     return solve<relax::RedBlack, transfer::Linear>(Poisson(mesh, request.mass), std::move(f),
                                                     request, setup, false);
   }
-  const Field<double, D> coefficient = read_or_ones(request.coefficient);
-  const Field<double, D> mask = read_or_ones(request.mask);
+  const Field<double, D, Ranks> coefficient = read_or_ones(request.coefficient);
+  const Field<double, D, Ranks> mask = read_or_ones(request.mask);
   std::transform(f.begin(), f.end(), mask.begin(), f.begin(),
                  [](double value, double inside) { return inside != 0 ? value : 0; });
   const cli::Timer setup;

@@ -13,6 +13,8 @@
 
 #include <CLI/CLI.hpp>
 
+#include "ranks.hpp"
+
 namespace cli {
 namespace {
 
@@ -67,6 +69,7 @@ Flags::Flags(CLI::App& app, const std::string& example, Common& common) : app_(&
       ->transform(whole_number())
       ->capture_default_str();
   number("--threads", common.threads, "OpenMP threads (default: all cores)");
+  text("--ranks", requested_ranks(), "Under mpirun: the ranks along each axis, as in 2x2");
   app.add_flag("--json", common.json, "Print one JSON object and nothing else");
 }
 
@@ -140,13 +143,20 @@ Flags Program::subcommand(const std::string& name, const std::string& descriptio
 
 int Program::run(int argc, char** argv, const std::function<Results()>& work) {
   std::signal(SIGXFSZ, SIG_IGN);  // so that a file size limit is a failed write, which cleans up
+  const Launch launch(argc, argv);
   std::string complaint;
+  bool finished = false;
   try {
+    require(Launch::obstacle().empty(), Launch::obstacle());
     app_->parse(argc, argv);
-    if (common_.threads) {
-      latmg::set_thread_count(*common_.threads);
+    if (const std::optional<int> threads = common_.threads ? common_.threads : Launch::threads()) {
+      latmg::set_thread_count(*threads);
     }
     const Results results = work();
+    finished = true;
+    if (!is_first_rank()) {
+      return 0;  // the first rank's status is the run's
+    }
     clear_progress();
     const std::string text = common_.json ? results.as_json() : results.as_summary();
     require(std::fputs(text.c_str(), stdout) >= 0 && std::fflush(stdout) == 0,
@@ -156,7 +166,7 @@ int Program::run(int argc, char** argv, const std::function<Results()>& work) {
     }
     return results.failure().empty() ? 0 : 3;
   } catch (const CLI::Success& request) {
-    return app_->exit(request);
+    return is_first_rank() ? app_->exit(request) : 0;
   } catch (const std::bad_alloc&) {
     complaint = "not enough memory for a problem of this size";
   } catch (const std::exception& error) {
@@ -164,12 +174,18 @@ int Program::run(int argc, char** argv, const std::function<Results()>& work) {
   }
   clear_progress();
   std::replace(complaint.begin(), complaint.end(), '\n', ' ');
-  std::fprintf(stderr, "%s: %s\n", app_->get_name().c_str(), complaint.c_str());
+  const bool shared = finished || Launch::all_arrive();
+  if (is_first_rank() || !shared) {
+    std::fprintf(stderr, "%s: %s\n", app_->get_name().c_str(), complaint.c_str());
+  }
+  if (!shared) {
+    Launch::abort(2);
+  }
   return 2;
 }
 
 void show_progress(const char* label, int count, std::optional<double> value) {
-  static const bool terminal = ::isatty(STDERR_FILENO) != 0;
+  static const bool terminal = ::isatty(STDERR_FILENO) != 0 && is_first_rank();
   static Timer since_shown;
   if (terminal && since_shown.seconds() > 0.25) {
     since_shown = {};

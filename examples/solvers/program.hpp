@@ -20,7 +20,7 @@ namespace cli {
 /// The flags of a program or of one of its subcommands. A name without dashes is positional.
 class Flags {
  public:
-  /// Adds --seed, --threads and --json.
+  /// Adds --seed, --threads, --ranks and --json.
   Flags(CLI::App& app, const std::string& example, struct Common& common);
 
   /// A string that stays as it is unless given, and if given is not empty.

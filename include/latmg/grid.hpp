@@ -4,6 +4,7 @@
 
 #include "latmg/grid/communicator.hpp"
 #include "latmg/grid/field.hpp"
+#include "latmg/grid/gather.hpp"
 #include "latmg/grid/halo.hpp"
 #include "latmg/grid/lattice.hpp"
 #include "latmg/grid/loops.hpp"

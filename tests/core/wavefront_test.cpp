@@ -26,8 +26,8 @@ TEST_CASE("a pipeline of stencil passes equals the passes made one after another
       pass(plain, static_cast<int>(k / slabs), k % slabs);
     }
     detail::pipeline(
-        {slabs, 1 << 20, 1000}, stages, [](int) {},
-        [&](int stage, Index i) { pass(fused, stage, i); });
+        {slabs, 1 << 20, 1000}, stages,
+        {[](int) {}, [] {}, [&](int stage, Index i, detail::RowSet) { pass(fused, stage, i); }});
     CHECK(fused == plain);
   }
 }

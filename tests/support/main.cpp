@@ -1,13 +1,3 @@
-#if __has_include(<catch2/catch_session.hpp>)
-#include <catch2/catch_session.hpp>
-#else
-#define CATCH_CONFIG_RUNNER
-#include <catch2/catch.hpp>
-#endif
+int run_tests(int argc, char** argv);
 
-#include "support/reference.hpp"
-
-int main(int argc, char** argv) {
-  const int status = Catch::Session().run(argc, argv);
-  return status != 0 ? 1 : test::skipped_gauge_files() ? 77 : 0;
-}
+int main(int argc, char** argv) { return run_tests(argc, argv); }

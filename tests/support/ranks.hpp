@@ -37,6 +37,15 @@ class ThreadRanks {
   }
 
   [[nodiscard]] int rank() const { return rank_; }
+
+  [[nodiscard]] int size() const {
+    int count = 1;
+    for (int axis = 0; axis < std::ssize(shared_->shape); ++axis) {
+      count *= ranks(axis);
+    }
+    return count;
+  }
+
   [[nodiscard]] int ranks(int axis) const {
     return (merged_ >> axis & 1) != 0 ? 1 : shared_->shape[axis];
   }
@@ -48,22 +57,16 @@ class ThreadRanks {
     return other;
   }
 
-  void sum(std::span<double> values) const {
-    const std::vector<double> own(values.begin(), values.end());
-    meet(own.data(), [&] {
-      std::fill(values.begin(), values.end(), 0);
-      for (int rank = 0; rank < std::ssize(shared_->posts); ++rank) {
-        if (is_in_grid(rank)) {
-          std::transform(values.begin(), values.end(),
-                         static_cast<const double*>(shared_->posts[rank]), values.begin(),
-                         std::plus<>());
-        }
-      }
-    });
+  void sum(std::span<double> values) const { reduce(values, 0, std::plus<>()); }
+
+  void max(std::span<double> values) const {
+    reduce(values, -HUGE_VAL, [](double a, double b) { return std::max(a, b); });
   }
 
-  void shift(int axis, int step, std::span<const std::byte> send,
-             std::span<std::byte> receive) const {
+  static void wait() {}
+
+  void post(int axis, int step, std::span<const std::byte> send,
+            std::span<std::byte> receive) const {
     const int from = (coordinate(axis) - step + ranks(axis)) % ranks(axis);
     meet(send.data(), [&] {
       const void* posted = shared_->posts[rank_ + (from - coordinate(axis)) * stride(axis)];
@@ -94,6 +97,20 @@ class ThreadRanks {
       }
     }
     return true;
+  }
+
+  template <class Combine>
+  void reduce(std::span<double> values, double start, const Combine& combine) const {
+    const std::vector<double> own(values.begin(), values.end());
+    meet(own.data(), [&] {
+      std::fill(values.begin(), values.end(), start);
+      for (int rank = 0; rank < std::ssize(shared_->posts); ++rank) {
+        if (is_in_grid(rank)) {
+          std::transform(values.begin(), values.end(),
+                         static_cast<const double*>(shared_->posts[rank]), values.begin(), combine);
+        }
+      }
+    });
   }
 
   template <class Read>

@@ -97,24 +97,36 @@ struct Interleave {
   }
 };
 
+/// Which elements of a longer array a rank holds: equal runs that start at these. None means all.
+using RunStarts = std::span<const Index>;
+
 template <class Shape>
-void fill_pairs(std::span<double> values, std::uint64_t seed, std::uint64_t step,
+void fill_pairs(std::span<double> values, RunStarts starts, std::uint64_t seed, std::uint64_t step,
                 const Shape& shape) {
   static constexpr Index batch = 2 * lanes<double>;
   static constexpr Index piece = 1024;
-  const Index count = std::ssize(values);
-  parallel_for((count + piece - 1) / piece, 4 * count, [=](Index p) {
-    for (Index i = p * piece; i < std::min(count, (p + 1) * piece); i += batch) {
+  const Index runs = std::max<Index>(std::ssize(starts), 1);
+  const Index length = std::ssize(values) / runs;
+  const Index pieces = (length + piece - 1) / piece;
+  parallel_for(runs * pieces, 4 * std::ssize(values), [=](Index p) {
+    const Index start = starts.empty() ? 0 : starts[p / pieces];
+    const Index begin = start + p % pieces * piece;
+    const Index end = std::min(start + length, begin + piece);
+    const Index shift = p / pieces * length - start;
+    for (Index i = begin / 2 * 2; i < end; i += batch) {
       const Words sites =
           std::bit_cast<Words>(lane_numbers<Doubles>()) + static_cast<std::uint64_t>(i / 2);
       const std::array<Doubles, 2> pair = shape(uniform_pairs(seed, sites, step));
       const std::array<Doubles, 2> ordered{shuffle<Interleave<0>>(pair[0], pair[1]),
                                            shuffle<Interleave<1>>(pair[0], pair[1])};
-      if (i + batch <= count) {
-        store(&values[i], ordered[0]);
-        store(&values[i + lanes<double>], ordered[1]);
+      if (i >= begin && i + batch <= end) {
+        store(&values[i + shift], ordered[0]);
+        store(&values[i + shift + lanes<double>], ordered[1]);
       } else {
-        std::memcpy(&values[i], ordered.data(), (count - i) * sizeof(double));
+        const Index first = std::max(i, begin);
+        std::memcpy(&values[first + shift],
+                    reinterpret_cast<const char*>(ordered.data()) + (first - i) * sizeof(double),
+                    (std::min(end, i + batch) - first) * sizeof(double));
       }
     }
   });
@@ -135,20 +147,22 @@ struct RandomStream {
   /// A sequence for work that runs on one thread.
   Random sequence() { return {seed, 0, next_step()}; }
 
-  /// Uniform on (0, 1). Elements 2k and 2k + 1 are those that Random gives site k.
-  void fill_uniform(std::span<double> values) {
-    detail::fill_pairs(values, seed, next_step(), [](const auto& uniform) { return uniform; });
+  /// Uniform on (0, 1). Elements 2k and 2k + 1 are those that Random gives site k. With `starts`,
+  /// the values are equal runs of a longer array that start at those elements; likewise below.
+  void fill_uniform(std::span<double> values, std::span<const Index> starts = {}) {
+    detail::fill_pairs(values, starts, seed, next_step(),
+                       [](const auto& uniform) { return uniform; });
   }
 
   /// Normal with mean 0 and variance 1.
-  void fill_normal(std::span<double> values) {
-    detail::fill_pairs(values, seed, next_step(),
+  void fill_normal(std::span<double> values, std::span<const Index> starts = {}) {
+    detail::fill_pairs(values, starts, seed, next_step(),
                        [](const auto& uniform) { return detail::normal_pairs(uniform); });
   }
 
   /// −ln of a uniform number: the rise in the action that a Metropolis step may accept.
-  void fill_exponential(std::span<double> values) {
-    detail::fill_pairs(values, seed, next_step(), [](const auto& uniform) {
+  void fill_exponential(std::span<double> values, std::span<const Index> starts = {}) {
+    detail::fill_pairs(values, starts, seed, next_step(), [](const auto& uniform) {
       return std::array{-detail::logarithm(uniform[0]), -detail::logarithm(uniform[1])};
     });
   }

@@ -35,7 +35,8 @@ using In = ConstRef<typename A::Vector>;
 /// `visit(column, value)` for those of one row, in any order. Entries of the same column add up.
 /// Rows and columns are positions in a vector's `data()`.
 template <class A>
-concept RowOperator = LinearOperator<A> &&
+concept RowOperator =
+    LinearOperator<A> && !Distributed<typename A::Vector> &&
     requires(const A& a, Index row, void (*visit)(Index, ScalarOf<typename A::Vector>)) {
   a.for_each_entry(row, visit);
 };
@@ -49,7 +50,8 @@ struct Linearisation {
 /// An operator that can be relaxed one unknown at a time: `linearise(x, row)` returns that row of
 /// A(x), and its derivative by the unknown of the same number.
 template <class A>
-concept PointOperator = Operator<A> && requires(const A& a, In<A> x, Index row) {
+concept PointOperator =
+    Operator<A> && !Distributed<typename A::Vector> && requires(const A& a, In<A> x, Index row) {
   { a.linearise(x, row) } -> std::same_as<Linearisation>;
 };
 

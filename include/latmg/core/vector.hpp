@@ -22,6 +22,11 @@ concept Vector = requires(const std::remove_cvref_t<V>& v) {
 }
 &&detail::has_unit_stride<std::remove_cvref_t<V>>();
 
+/// A Vector whose type allows it to be split over ranks.
+template <class V>
+concept Distributed = Vector<V> &&
+    std::remove_cvref_t<decltype(std::declval<const V&>().communicator())>::distributed;
+
 /// The type of a vector's entries.
 template <Vector V>
 using ScalarOf = typename detail::Traversal<std::remove_cvref_t<V>>::Entry;
@@ -93,6 +98,15 @@ std::array<WideOf<Y>, N> dots(const std::array<const T*, N>& x, const Y& y) {
   std::array<WideOf<Y>, N> result;
   std::copy(sums.begin(), sums.end(), as_reals(result.data()));
   return result;
+}
+
+/// Whether other ranks hold some of a vector.
+template <Vector V>
+bool is_split(const V& v) {
+  if constexpr (Distributed<V>) {
+    return v.communicator().size() > 1;
+  }
+  return false;
 }
 
 template <Vector V>

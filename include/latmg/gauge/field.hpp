@@ -6,6 +6,7 @@
 #include <complex>
 
 #include "latmg/gauge/group.hpp"
+#include "latmg/grid/detail/collective.hpp"
 #include "latmg/grid/halo.hpp"
 
 namespace latmg {
@@ -126,31 +127,34 @@ void check_links(const GaugeField<G, D, Comm>& links, double tolerance = 1e-4) {
     }
     return bad;
   });
-  for (Index i = 0; count > 0 && i < links.lattice().local_volume() * D; ++i) {
-    const auto mu = static_cast<int>(i % D);
-    detail::require(!is_bad(i / D, mu), "the link in direction ", mu, " of site ",
-                    links.lattice().global_index(links.lattice().coord(i / D)),
-                    std::isfinite(links.link(i / D, mu).squared_norm())
-                        ? " is not unitary, or not in " + G::name()
-                        : " holds a NaN or an infinity",
-                    " (", count, " bad links in all)");
+  if (count > 0) {
+    detail::AnyRanks(links.lattice().communicator()).together([&] {
+      for (Index i = 0; i < links.lattice().local_volume() * D; ++i) {
+        const auto mu = static_cast<int>(i % D);
+        detail::require(!is_bad(i / D, mu), "the link in direction ", mu, " of site ",
+                        links.lattice().global_index(links.lattice().coord(i / D)),
+                        std::isfinite(links.link(i / D, mu).squared_norm())
+                            ? " is not unitary, or not in " + G::name()
+                            : " holds a NaN or an infinity",
+                        " (", count, " bad links in all)");
+      }
+    });
   }
-  detail::require(count == 0, count, " links on other ranks are not in ", G::name());
 }
 
-/// The field repeated `copies` times along each axis.
-template <GaugeGroup G, int D>
-GaugeField<G, D> tile(const GaugeField<G, D>& links, int copies) {
+/// The field repeated `copies` times along each axis, and split over some ranks.
+template <GaugeGroup G, int D, Communicator Comm = Serial>
+GaugeField<G, D, Comm> tile(const GaugeField<G, D>& links, int copies, const Comm& ranks = {}) {
   detail::require(copies >= 1 && copies <= 1 << 20,
                   "a field can be tiled from 1 to 2^20 times, not ", copies);
   Coord<D> extents = links.lattice().extents();
   for (Index& n : extents) {
     n *= copies;
   }
-  GaugeField<G, D> tiled{Lattice<D>(extents)};
+  GaugeField<G, D, Comm> tiled{Lattice<D, Comm>(extents, ranks)};
   for_each_site(tiled.lattice(), [&](Index site, Coord<D> x) {
     for (int mu = 0; mu < D; ++mu) {
-      x[mu] %= links.lattice().extent(mu);
+      x[mu] = (x[mu] + tiled.lattice().origin()[mu]) % links.lattice().extent(mu);
     }
     for (int mu = 0; mu < D; ++mu) {
       tiled.set_link(site, mu, links.link(links.lattice().index(x), mu));

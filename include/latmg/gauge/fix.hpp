@@ -11,6 +11,7 @@
 #include "latmg/gauge/detail/landau.hpp"
 #include "latmg/gauge/detail/vortices.hpp"
 #include "latmg/gauge/transform.hpp"
+#include "latmg/grid/gather.hpp"
 
 namespace latmg {
 namespace gauge {
@@ -39,10 +40,10 @@ struct FixOptions {
   std::function<void(int, double)> progress = nullptr;
 };
 
-template <GaugeGroup G, int D>
+template <GaugeGroup G, int D, Communicator Comm = Serial>
 struct [[nodiscard]] Fixing {
   /// What was applied to the links.
-  GaugeTransformation<G, D> transformation;
+  GaugeTransformation<G, D, Comm> transformation;
   /// Its `residual` is θ, measured again on the links that were returned. For Coulomb gauge
   /// `iterations` is the most that any time slice took.
   Report report;
@@ -71,8 +72,9 @@ double theta(const GaugeField<G, D, Comm>& links, Condition condition = Conditio
 
 namespace detail {
 
-template <GaugeGroup G, int D>
-gauge::Fixing<G, D> find_landau(const GaugeField<G, D>& links, const gauge::FixOptions& options) {
+template <GaugeGroup G, int D, Communicator Comm>
+gauge::Fixing<G, D, Comm> find_landau(const GaugeField<G, D, Comm>& links,
+                                      const gauge::FixOptions& options) {
   const bool local = options.method == gauge::FixMethod::overrelaxation;
   // θ may rise for a long time on the way to a maximum. The margin covers the final rounding.
   Monitor monitor({options.tolerance * (1 - 1e-6), options.max_iterations, options.progress},
@@ -80,11 +82,12 @@ gauge::Fixing<G, D> find_landau(const GaugeField<G, D>& links, const gauge::FixO
   const Coord<D>& extents = links.lattice().extents();
   const double omega = options.omega.value_or(
       2 / (1 + 2.5 / static_cast<double>(*std::max_element(extents.begin(), extents.end()))));
-  for (const Index n : extents) {
-    require(!local || n % 2 == 0,
-            "overrelaxation needs even sides; the multigrid method takes any");
+  for (int axis = 0; axis < D && local; ++axis) {
+    require(
+        extents[axis] % 2 == 0 && extents[axis] >= 2 * links.lattice().communicator().ranks(axis),
+        "overrelaxation needs even sides, on every rank; the multigrid method takes any");
   }
-  FixingState<G, D> state(links, local);
+  FixingState<G, D, Comm> state(links, local);
   if (local) {
     require_relaxation_factor(omega);
     landau_by_overrelaxation(state, omega, monitor);
@@ -93,9 +96,12 @@ gauge::Fixing<G, D> find_landau(const GaugeField<G, D>& links, const gauge::FixO
   if constexpr (std::same_as<G, U1> && D == 2) {
     if (const auto given = state.measure();
         given.theta > 1e-4 && extents[0] > 1 && extents[1] > 1) {
-      state.set(nearly_landau(links));
+      // Vortices are placed on the whole field, by every rank alike.
+      GaugeTransformation<G, D, Comm> start(links.lattice());
+      scatter(start.view(), nearly_landau(GaugeField<G, D>(gather(links.view()).view())).view());
+      state.set(start);
       if (state.measure().link_trace < given.link_trace) {
-        state.set(GaugeTransformation<G, D>(links.lattice()));
+        state.set(GaugeTransformation<G, D, Comm>(links.lattice()));
       }
     }
   }
@@ -104,26 +110,33 @@ gauge::Fixing<G, D> find_landau(const GaugeField<G, D>& links, const gauge::FixO
 }
 
 /// The time slices are independent problems in one dimension fewer.
-template <GaugeGroup G, int D>
-gauge::Fixing<G, D> find_coulomb(const GaugeField<G, D>& links, const gauge::FixOptions& options) {
-  gauge::Fixing<G, D> all{GaugeTransformation<G, D>(links.lattice()), {}};
+template <GaugeGroup G, int D, Communicator Comm>
+gauge::Fixing<G, D, Comm> find_coulomb(const GaugeField<G, D, Comm>& links,
+                                       const gauge::FixOptions& options) {
+  gauge::Fixing<G, D, Comm> all{GaugeTransformation<G, D, Comm>(links.lattice()), {}};
   Coord<D - 1> space{};
   std::copy_n(links.lattice().extents().begin(), D - 1, space.begin());
-  GaugeField<G, D - 1> slice{Lattice<D - 1>(space)};
-  const Index times = links.lattice().extent(D - 1);
+  GaugeField<G, D - 1, Comm> slice{
+      Lattice<D - 1, Comm>(space, links.lattice().communicator().merged(D - 1))};
+  const Index times = links.lattice().local_extents()[D - 1];
   for (Index t = 0; t < times; ++t) {
     for_each_site(slice.lattice(), [&](Index site, const Coord<D - 1>&) {
       for (int mu = 0; mu < D - 1; ++mu) {
         slice.set_link(site, mu, links.link(site * times + t, mu));
       }
     });
-    gauge::Fixing<G, D - 1> one = find_landau(slice, options);
+    gauge::Fixing<G, D - 1, Comm> one = find_landau(slice, options);
     for_each_site(slice.lattice(), [&](Index site, const Coord<D - 1>&) {
       all.transformation.set(site * times + t, one.transformation.at(site));
     });
     one.report.work_units /= static_cast<double>(times);
     merge_into(all.report, one.report, t == 0);
   }
+  std::array<double, 2> worst{static_cast<double>(all.report.status),
+                              static_cast<double>(all.report.iterations)};
+  links.lattice().communicator().max(std::span<double>(worst));
+  all.report.status = static_cast<Status>(worst[0]);
+  all.report.iterations = static_cast<int>(worst[1]);
   return all;
 }
 
@@ -137,13 +150,14 @@ namespace gauge {
 /// says that θ was not reached, the links are still a gauge transformation of those given.
 ///
 /// \throws InvalidArgument if a link is not in the group.
-template <GaugeGroup G, int D>
-requires(D >= 2) Fixing<G, D> fix(GaugeField<G, D>& links, const FixOptions& options = {}) {
+template <GaugeGroup G, int D, Communicator Comm>
+requires(D >= 2) Fixing<G, D, Comm> fix(GaugeField<G, D, Comm>& links,
+                                        const FixOptions& options = {}) {
   const detail::Stopwatch watch;
   check_links(links);
-  Fixing<G, D> result = options.condition == Condition::landau
-                            ? detail::find_landau(links, options)
-                            : detail::find_coulomb(links, options);
+  Fixing<G, D, Comm> result = options.condition == Condition::landau
+                                  ? detail::find_landau(links, options)
+                                  : detail::find_coulomb(links, options);
   transform(links, result.transformation);
   Report& report = result.report;
   report.residual = theta(links, options.condition);

@@ -67,46 +67,69 @@ void resample_flux(GaugeField<U1, 2, Comm>& links, double beta, Random random) {
 
 /// Adds an angle to each plaquette; they must sum to a multiple of 2π. It changes the links along
 /// axis 1, and the last line of those along axis 0.
-inline void add_plaquette_angles(GaugeField<U1, 2>& links, const std::vector<double>& angles) {
-  const Index n1 = links.lattice().extent(1);
+template <Communicator Comm>
+void add_plaquette_angles(GaugeField<U1, 2, Comm>& links, const std::vector<double>& angles) {
+  const Lattice<2, Comm>& lattice = links.lattice();
+  const Comm& ranks = lattice.communicator();
+  const Index n1 = lattice.extent(1);
+  const Index width = row_length(lattice);
   const auto turn = [&](Index site, int mu, double angle) {
     links.set_link(site, mu, U1::reunitarised(U1::from_phase(angle) * links.link(site, mu)));
   };
-  std::vector<double> along(n1);
+  // Line r + 1 has the sums along axis 0 over the ranks up to coordinate r.
+  std::vector<double> sums((ranks.ranks(0) + 1) * n1);
+  double* along = &sums[ranks.coordinate(0) * n1 + lattice.origin()[1]];
   for (Index site = 0; site < std::ssize(angles); ++site) {
-    turn(site, 1, along[site % n1]);
-    along[site % n1] = std::remainder(along[site % n1] + angles[site], two_pi);
+    along[n1 + site % width] = std::remainder(along[n1 + site % width] + angles[site], two_pi);
+  }
+  ranks.sum(std::span<double>(sums));
+  for (Index i = n1; i < std::ssize(sums); ++i) {
+    sums[i] += sums[i - n1];
+  }
+  for (Index site = 0; site < std::ssize(angles); ++site) {
+    turn(site, 1, along[site % width]);
+    along[site % width] = std::remainder(along[site % width] + angles[site], two_pi);
   }
   double across = 0;
-  for (Index x1 = 0; x1 < n1; ++x1) {
-    turn(std::ssize(angles) - n1 + x1, 0, across);
-    across = std::remainder(across - along[x1], two_pi);
+  for (Index x1 = 0; x1 < lattice.origin()[1] + width && ranks.coordinate(0) + 1 == ranks.ranks(0);
+       ++x1) {
+    if (x1 >= lattice.origin()[1]) {
+      turn(std::ssize(angles) - width + x1 - lattice.origin()[1], 0, across);
+    }
+    across = std::remainder(across - sums[ranks.ranks(0) * n1 + x1], two_pi);
   }
 }
 
 /// An exact draw from the Wilson action. Plaquettes are independent but for the constraint that
 /// their angles sum to a multiple of 2π: draw all but the last, and accept with the last one's
 /// weight, which takes about √(2πβ) tries.
-inline GaugeField<U1, 2> draw_exactly(const Lattice<2>& lattice, double beta, std::uint64_t seed) {
-  std::vector<double> flux(lattice.volume());
+template <Communicator Comm>
+GaugeField<U1, 2, Comm> draw_exactly(const Lattice<2, Comm>& lattice, double beta,
+                                     std::uint64_t seed) {
+  std::vector<double> flux(lattice.local_volume());
   Random global(seed, lattice.volume(), step_for(Purpose::gauge_start));
   for (std::uint64_t attempt = 0;; ++attempt) {
-    flux.back() = -sum_over_sites(lattice, [&](Index site, const Coord<2>&) {
-      Random random(seed, site, step_for(Purpose::gauge_start, attempt));
-      return flux[site] = site + 1 < lattice.volume() ? random.von_mises(beta) : 0;
+    const double last = -sum_over_sites(lattice, [&](Index site, const Coord<2>& x) {
+      Random random(seed, lattice.global_index(x), step_for(Purpose::gauge_start, attempt));
+      return flux[site] =
+                 lattice.global_index(x) + 1 < lattice.volume() ? random.von_mises(beta) : 0;
     });
-    if (std::log(global.uniform()) < beta * (std::cos(flux.back()) - 1)) {
+    if (lattice.global_index(lattice.coord(lattice.local_volume() - 1)) + 1 == lattice.volume()) {
+      flux.back() = last;
+    }
+    if (std::log(global.uniform()) < beta * (std::cos(last) - 1)) {
       break;
     }
   }
 
   // Random Polyakov loops, and then the plaquettes.
-  GaugeField<U1, 2> links(lattice);
+  GaugeField<U1, 2, Comm> links(lattice);
   const std::array<U1::Matrix, 2> loops{U1::from_phase(global.angle()),
                                         U1::from_phase(global.angle())};
   for_each_site(lattice, [&](Index site, const Coord<2>& x) {
     for (int mu = 0; mu < 2; ++mu) {
-      links.set_link(site, mu, x[mu] == 0 ? loops[mu] : U1::Matrix::identity());
+      links.set_link(site, mu,
+                     x[mu] + lattice.origin()[mu] == 0 ? loops[mu] : U1::Matrix::identity());
     }
   });
   add_plaquette_angles(links, flux);

@@ -10,44 +10,18 @@
 #include "latmg/core/vector.hpp"
 #include "latmg/gauge/detail/link_updates.hpp"
 #include "latmg/gauge/flux.hpp"
+#include "latmg/grid/detail/colouring.hpp"
 
 namespace latmg {
 namespace detail {
 
-/// Colours the sites so that neighbours differ: two colours if all sides are even, else three.
-template <int D, Communicator Comm>
-class SiteColouring {
- public:
-  explicit SiteColouring(const Lattice<D, Comm>& lattice) : lattice_(lattice) {
-    for (const Index n : lattice.extents()) {
-      require(n >= 2, "local updates need every side to be at least 2, but the lattice is ",
-              lattice);
-      colours_ = n % 2 == 0 ? colours_ : 3;
-    }
-  }
-
-  [[nodiscard]] int colours() const { return colours_; }
-
-  [[nodiscard]] int operator()(const Coord<D>& x) const {
-    if (colours_ == 2) {
-      return lattice_.parity(x);
-    }
-    Index sum = 0;
-    for (int axis = 0; axis < D; ++axis) {
-      const Index place = x[axis] + lattice_.origin()[axis];
-      sum += place % 2 == 0 && place == lattice_.extent(axis) - 1 ? 2 : place % 2;
-    }
-    return static_cast<int>(sum % 3);
-  }
-
- private:
-  Lattice<D, Comm> lattice_;
-  int colours_ = 2;
-};
-
 /// Replaces each link by update(link, staples, x, μ).
 template <GaugeGroup G, int D, Communicator Comm, class Update>
 void update_links(GaugeField<G, D, Comm>& links, const Update& update) {
+  for (const Index n : links.lattice().extents()) {
+    require(n >= 2, "local updates need every side to be at least 2, but the lattice is ",
+            links.lattice());
+  }
   const SiteColouring colouring(links.lattice());
   MatrixHalo u(links);
   for (int mu = 0; mu < D; ++mu) {
@@ -125,18 +99,18 @@ struct GenerateOptions {
 
 /// A quenched field. U(1) in two dimensions starts from an exact draw, topological charge and all,
 /// and needs no sweeps. Other fields start from unit links.
-template <GaugeGroup G, int D>
-requires(D >= 2) GaugeField<G, D> generate(const Lattice<D>& lattice,
-                                           const GenerateOptions& options = {}) {
+template <GaugeGroup G, int D, Communicator Comm>
+requires(D >= 2) GaugeField<G, D, Comm> generate(const Lattice<D, Comm>& lattice,
+                                                 const GenerateOptions& options = {}) {
   constexpr bool exact = std::same_as<G, U1> && D == 2;
   const int sweeps = options.sweeps.value_or(exact ? 0 : 100);
   detail::checked_beta(options.beta);
   detail::require(sweeps >= 0, "the number of sweeps must not be negative, not ", sweeps);
-  GaugeField<G, D> links = [&] {
+  GaugeField<G, D, Comm> links = [&] {
     if constexpr (exact) {
       return detail::draw_exactly(lattice, options.beta, options.seed);
     } else {
-      return GaugeField<G, D>(lattice);
+      return GaugeField<G, D, Comm>(lattice);
     }
   }();
   // Far from the sweeps of a chain that goes on from this field with the same seed.

@@ -10,13 +10,15 @@
 namespace latmg {
 
 /// A periodic Cartesian grid of ranks, each holding a box of the lattice. Copies refer to the
-/// same grid, and all its ranks make the same calls in the same order.
+/// same grid, and all its ranks make the same calls in the same order, outside threaded loops.
 ///
 /// - `distributed`: false promises a single rank, and removes halo buffers at compile time.
 /// - `ranks(axis)`, `coordinate(axis)`: the shape of the grid and this rank's place in it.
-/// - `sum(values)`: replaces each value by its sum over all ranks.
-/// - `shift(axis, step, send, receive)`: sends to the rank `step` further along the axis, and
-///   receives from the one as far back.
+/// - `rank()`, `size()`: this rank's number, and how many there are.
+/// - `sum(values)`, `max(values)`: replaces each value by its sum or maximum over all ranks.
+/// - `post(axis, step, send, receive)`: starts sending to the rank `step` further along the axis,
+/// and
+///   receiving from the one as far back. `wait()` finishes all that have been posted.
 /// - `merged(axis)`: the grid of the ranks that share this one's coordinate along the axis. On it a
 ///   lattice is whole along that axis, and each such grid holds its own copy.
 template <class C>
@@ -26,8 +28,12 @@ concept Communicator = std::copyable<C> &&
   { C::distributed } -> std::convertible_to<bool>;
   { c.ranks(axis) } -> std::same_as<int>;
   { c.coordinate(axis) } -> std::same_as<int>;
+  { c.rank() } -> std::same_as<int>;
+  { c.size() } -> std::same_as<int>;
   c.sum(values);
-  c.shift(axis, 1, send, receive);
+  c.max(values);
+  c.post(axis, 1, send, receive);
+  c.wait();
   { c.merged(axis) } -> std::same_as<C>;
 };
 
@@ -37,10 +43,15 @@ struct Serial {
 
   static int ranks(int /*axis*/) { return 1; }
   static int coordinate(int /*axis*/) { return 0; }
+  static int rank() { return 0; }
+  static int size() { return 1; }
   static Serial merged(int /*axis*/) { return {}; }
   static void sum(std::span<double> /*values*/) {}
-  static void shift(int /*axis*/, int /*step*/, std::span<const std::byte> send,
-                    std::span<std::byte> receive) {
+  static void max(std::span<double> /*values*/) {}
+  static void wait() {}
+
+  static void post(int /*axis*/, int /*step*/, std::span<const std::byte> send,
+                   std::span<std::byte> receive) {
     std::copy(send.begin(), send.end(), receive.begin());
   }
 };

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <array>
+#include <functional>
 #include <span>
 #include <vector>
 
@@ -31,51 +32,62 @@ struct RowEnd {
 };
 
 /// Finds the rows of a field up to one step outside this rank's box, corners included. Fields carry
-/// no padding: on one rank an outside row is the field's own row on the far side, and only a
-/// distributed lattice has ghost rows. The lattice always wraps; an operator makes a wall by
+/// no padding: along an axis that is whole, an outside row is the field's own row on the far side,
+/// and only one that is split has ghost rows. The lattice always wraps; an operator makes a wall by
 /// giving the wrapped neighbour no weight.
 template <class T, int D, Communicator Comm>
 class RowHalo {
  public:
   [[gnu::noinline]] RowHalo(const Lattice<D, Comm>& lattice, RowLayout layout)
       : lattice_(lattice), layout_(layout) {
+    Index rows = 1;
     for (int axis = D - 2; axis >= 0; --axis) {
-      padded_[axis] = lattice.local_extents()[axis] + 2;
-      strides_[axis] = rows_;
-      rows_ *= padded_[axis];
+      strides_[axis] = rows;
+      rows *= lattice.local_extents()[axis] + 2;
     }
-    Index ghosts = 0;
-    offsets_.reserve(rows_);
-    Coord<D> p{};
-    do {
-      Coord<D> x{};
-      bool inside = true;
-      for (int axis = 0; axis < D - 1; ++axis) {
-        x[axis] = wrap(p[axis] - 1, lattice.local_extents()[axis]);
-        inside = inside && x[axis] == p[axis] - 1;
-      }
-      offsets_.push_back(inside || !Comm::distributed
-                             ? lattice.index(x) / row_length(lattice) * layout.size()
-                             : ~(ghosts++ * layout.size()));
-    } while (next_point(p, padded_, 0, D - 1));
+    offsets_.resize(rows);
+    for_each_in_box(D - 1, -1, 0, true, [&](const Coord<D>& x) {
+      offsets_[locate(x)] = lattice.index(wrapped(x, true)) / row_length(lattice) * layout.size();
+    });
     if constexpr (Comm::distributed) {
-      ghost_rows_ = Buffer<T>(ghosts * layout.size());
-      ghost_ends_ = Buffer<T>(2 * rows_ * layout.parts * layout.width);
+      if (lattice.is_split()) {
+        plan_ghosts();
+      }
     }
   }
 
   /// Fetches the ghosts of a field from the neighbouring ranks.
-  void exchange([[maybe_unused]] const T* field) {
+  void exchange(const T* field) {
+    start(field, true);
+    finish();
+  }
+
+  /// Begins that, for a stencil that needs the corners or not. The rows on the faces of the field
+  /// must not change until `finish`.
+  void start([[maybe_unused]] const T* field, [[maybe_unused]] bool corners = false) {
     if constexpr (Comm::distributed) {
       // Each axis passes on what the earlier ones brought, which fills the corners.
-      for (int axis = 0; axis < D - 1; ++axis) {
-        exchange_rows(field, axis, 1);
-        exchange_rows(field, axis, -1);
+      const std::size_t together = corners ? 2 : faces_.size();
+      for (std::size_t first = 0; first < faces_.size(); first += together) {
+        if (first > 0) {
+          finish();
+        }
+        const std::span<Face> faces(&faces_[first], together);
+        for (Face& face : faces) {
+          pack(face, field);
+        }
+        for (Face& face : faces) {
+          const T* sent = face.packed.empty() ? field + face.rows[0] : face.packed.data();
+          lattice_.communicator().post(
+              face.axis, face.step, std::as_bytes(std::span(sent, face.size)),
+              std::as_writable_bytes(std::span(&ghosts_[face.ghosts], face.size)));
+        }
       }
-      exchange_ends(field, 1);
-      exchange_ends(field, -1);
     }
   }
+
+  /// Ends all the exchanges on the lattice's ranks.
+  void finish() const { lattice_.communicator().wait(); }
 
   /// A handle on the row through x. Adding ±`stride(axis)` gives its neighbours.
   [[nodiscard]] Index locate(const Coord<D>& x) const {
@@ -90,22 +102,18 @@ class RowHalo {
   [[nodiscard]] Index stride(int axis) const { return strides_[axis]; }
 
   [[nodiscard]] const T* row(const T* field, Index handle) const {
-    const Index offset = offsets_[handle];
-    return !Comm::distributed || offset >= 0 ? field + offset : ghost_rows_.data() + ~offset;
-  }
-
-  /// The number of a row of the field, on a lattice that is not distributed.
-  [[nodiscard]] Index row_number(Index handle) const requires(!Comm::distributed) {
-    return layout_.size() == 1 ? offsets_[handle] : offsets_[handle] / layout_.size();
+    return at(field, offsets_[handle]);
   }
 
   /// The cell after (step 1) or before (step −1) a row.
   [[nodiscard]] RowEnd<T> end(const T* field, Index handle, int step) const {
-    if constexpr (Comm::distributed) {
-      return {ghost_ends_.data() + end_offset(handle, step), layout_.width};
-    } else {
-      return own_end(field, handle, -step);
+    if (lattice_.is_split(D - 1)) {
+      return {&ghosts_[faces_.rbegin()[step > 0 ? 0 : 1].ghosts +
+                       ends_[handle] * layout_.parts * layout_.width],
+              layout_.width};
     }
+    return {row(field, handle) + (step < 0 ? (layout_.length - 1) * layout_.width : 0),
+            layout_.stride};
   }
 
   /// The cell at x.
@@ -123,71 +131,104 @@ class RowHalo {
   }
 
  private:
-  [[nodiscard]] RowEnd<T> own_end(const T* field, Index handle, int step) const {
-    return {row(field, handle) + (step > 0 ? (layout_.length - 1) * layout_.width : 0),
-            layout_.stride};
+  /// What is sent `step` along an axis: whole rows, or along the last axis their end cells.
+  struct Face {
+    int axis;
+    int step;
+    std::vector<Index> rows;
+    Index size;
+    Index ghosts;           // where what arrives from the other side goes
+    std::vector<T> packed;  // empty if the rows lie one after another
+  };
+
+  [[nodiscard]] const T* at(const T* field, Index offset) const {
+    return !Comm::distributed || offset >= 0 ? field + offset : ghosts_.data() + ~offset;
   }
 
-  [[nodiscard]] Index end_offset(Index handle, int step) const {
-    return ((step > 0 ? rows_ : 0) + handle) * layout_.parts * layout_.width;
+  /// Along all axes but the last, or only those of them that are whole.
+  [[nodiscard]] Coord<D> wrapped(Coord<D> x, bool all) const {
+    for (int axis = 0; axis < D - 1; ++axis) {
+      x[axis] =
+          all || !lattice_.is_split(axis) ? wrap(x[axis], lattice_.local_extents()[axis]) : x[axis];
+    }
+    return x;
   }
 
-  /// The rows at one coordinate along an axis, with the ghosts of the axes before it.
+  /// The rows with x[fixed] = place, and one more step along the axes before `padded` that are
+  /// split, or along all of those.
   template <class Body>
-  void for_each_in_face(int axis, Index place, const Body& body) const {
+  void for_each_in_box(int padded, int fixed, Index place, bool all, const Body& body) const {
     Coord<D> box = lattice_.local_extents();
-    std::copy_n(padded_.begin(), axis, box.begin());
-    box[axis] = 1;
+    Coord<D> origin{};
+    for (int axis = 0; axis < D - 1; ++axis) {
+      const bool more = axis < padded && (all || lattice_.is_split(axis));
+      box[axis] = axis == fixed ? 1 : box[axis] + (more ? 2 : 0);
+      origin[axis] = axis == fixed ? place : more ? -1 : 0;
+    }
     Coord<D> p{};
     do {
-      Coord<D> x = moved(p, axis, place);
-      std::for_each_n(x.begin(), axis, [](Index& coordinate) { --coordinate; });
-      body(locate(x));
+      Coord<D> x{};
+      std::transform(p.begin(), p.end(), origin.begin(), x.begin(), std::plus<>());
+      body(x);
     } while (next_point(p, box, 0, D - 1));
   }
 
-  void shift(int axis, int step) {
-    received_.resize(sent_.size());
-    lattice_.communicator().shift(axis, step, std::as_bytes(std::span<const T>(sent_)),
-                                  std::as_writable_bytes(std::span<T>(received_)));
-    sent_.clear();
-  }
-
-  void exchange_rows(const T* field, int axis, int step) {
-    const Index n = lattice_.local_extents()[axis];
-    for_each_in_face(axis, step > 0 ? n - 1 : 0, [&](Index handle) {
-      sent_.insert(sent_.end(), row(field, handle), row(field, handle) + layout_.size());
-    });
-    shift(axis, step);
-    const T* from = received_.data();
-    for_each_in_face(axis, step > 0 ? -1 : n, [&](Index handle) {
-      std::copy_n(from, layout_.size(), ghost_rows_.data() + ~offsets_[handle]);
-      from += layout_.size();
-    });
-  }
-
-  void exchange_ends(const T* field, int step) {
-    for (Index handle = 0; handle < rows_; ++handle) {
-      const RowEnd<T> own = own_end(field, handle, step);
-      for (Index part = 0; part < layout_.parts; ++part) {
-        const T* cell = own.cell + part * own.stride;
-        sent_.insert(sent_.end(), cell, cell + layout_.width);
+  void plan_ghosts() {
+    ends_.resize(offsets_.size());
+    Index ghosts = 0;
+    for (int k = 0; k < 2 * D; ++k) {
+      const int axis = k / 2;
+      const Index n = lattice_.local_extents()[axis];
+      if (!lattice_.is_split(axis)) {
+        continue;
       }
+      Face& face = faces_.emplace_back(Face{axis, k % 2 == 0 ? 1 : -1, {}, 0, ghosts, {}});
+      bool contiguous = axis < D - 1;
+      for_each_in_box(axis, axis, face.step > 0 ? n - 1 : 0, false, [&](const Coord<D>& x) {
+        face.rows.push_back(offsets_[locate(x)]);
+        contiguous =
+            contiguous && face.rows[0] >= 0 && face.rows.back() == face.rows[0] + face.size;
+        if (axis < D - 1) {
+          offsets_[locate(moved(x, axis, -face.step * n))] = ~(ghosts + face.size);
+          face.size += layout_.size();
+        } else {
+          ends_[locate(x)] = std::ssize(face.rows) - 1;
+          face.size += layout_.parts * layout_.width;
+        }
+      });
+      face.packed.resize(contiguous ? 0 : face.size);
+      ghosts += face.size;
     }
-    shift(D - 1, step);
-    std::copy(received_.begin(), received_.end(), ghost_ends_.data() + end_offset(0, -step));
+    for_each_in_box(D - 1, -1, 0, true, [&](const Coord<D>& x) {
+      offsets_[locate(x)] = offsets_[locate(wrapped(x, false))];
+      ends_[locate(x)] = ends_[locate(wrapped(x, false))];
+    });
+    ghosts_ = Buffer<T>(ghosts);
+  }
+
+  void pack(Face& face, const T* field) const {
+    const Index each = face.size / std::ssize(face.rows);
+    parallel_for(face.packed.empty() ? 0 : std::ssize(face.rows), face.size, [&](Index i) {
+      const T* from = at(field, face.rows[i]);
+      if (face.axis < D - 1) {
+        std::copy_n(from, each, &face.packed[i * each]);
+        return;
+      }
+      from += face.step > 0 ? (layout_.length - 1) * layout_.width : 0;
+      for (Index part = 0; part < layout_.parts; ++part) {
+        std::copy_n(from + part * layout_.stride, layout_.width,
+                    &face.packed[i * each + part * layout_.width]);
+      }
+    });
   }
 
   Lattice<D, Comm> lattice_;
   RowLayout layout_;
-  Coord<D> padded_{};
   Coord<D> strides_{};
-  Index rows_ = 1;
-  std::vector<Index> offsets_;  // into the field, or the complement of one into ghost_rows_
-  Buffer<T> ghost_rows_;
-  Buffer<T> ghost_ends_;
-  std::vector<T> sent_;
-  std::vector<T> received_;
+  std::vector<Index> offsets_;  // into the field, or the complement of one into ghosts_
+  std::vector<Index> ends_;     // each row's number among the ghosts of the last axis
+  std::vector<Face> faces_;
+  Buffer<T> ghosts_;
 };
 
 /// The layout of a Field's rows.

@@ -46,6 +46,7 @@ class Lattice {
   static_assert(D >= 1, "a lattice needs at least one dimension");
 
  public:
+  using Ranks = Comm;
   static constexpr int dimensions = D;
   /// The most sites a lattice may have.
   static constexpr Index max_volume = Index{1} << 40;
@@ -53,6 +54,7 @@ class Lattice {
   /// \throws InvalidArgument if a side is not positive or is shorter than its number of ranks.
   explicit Lattice(const Coord<D>& extents, Comm communicator = {})
       : extents_(extents), communicator_(std::move(communicator)) {
+    int split_ranks = 1;
     for (int axis = 0; axis < D; ++axis) {
       const Index n = extents[axis];
       const int ranks = communicator_.ranks(axis);
@@ -61,11 +63,15 @@ class Lattice {
       detail::require(n <= max_volume / volume_, "a ", *this, " lattice has more than 2^40 sites");
       detail::require(n >= ranks, "a ", *this, " lattice cannot be split over ", ranks,
                       " ranks along axis ", axis);
+      split_ |= ranks > 1 ? 1U << axis : 0;
+      split_ranks *= ranks;
       origin_[axis] = start(axis, place);
       local_extents_[axis] = start(axis, place + 1) - origin_[axis];
       volume_ *= n;
       local_volume_ *= local_extents_[axis];
     }
+    detail::require(split_ranks == communicator_.size(), "the grid of ranks has more axes than a ",
+                    *this, " lattice");
   }
 
   [[nodiscard]] const Coord<D>& extents() const { return extents_; }
@@ -77,6 +83,12 @@ class Lattice {
   /// Where this rank's site 0 lies on the whole lattice.
   [[nodiscard]] const Coord<D>& origin() const { return origin_; }
   [[nodiscard]] const Comm& communicator() const { return communicator_; }
+
+  /// Whether several ranks share an axis, or any.
+  [[nodiscard]] bool is_split(int axis) const {
+    return Comm::distributed && (split_ >> axis & 1) != 0;
+  }
+  [[nodiscard]] bool is_split() const { return Comm::distributed && split_ != 0; }
 
   /// Where the part of the ranks with this coordinate starts along an axis. Parts are as equal as
   /// they can be; those of an even side are even, unless there are too many.
@@ -145,6 +157,7 @@ class Lattice {
   Coord<D> origin_{};
   Index volume_ = 1;
   Index local_volume_ = 1;
+  unsigned split_ = 0;
   [[no_unique_address]] Comm communicator_;
 };
 

@@ -6,7 +6,9 @@
 #include <array>
 #include <concepts>
 #include <span>
+#include <vector>
 
+#include "latmg/core/detail/wavefront.hpp"
 #include "latmg/core/threads.hpp"
 #include "latmg/grid/lattice.hpp"
 
@@ -61,6 +63,39 @@ template <int D, class Comm, std::invocable<const Row<D>&> Body>
   } while (next_point(row.start, lattice.local_extents(), 1, D - 1));
 }
 
+template <int D, class Comm>
+Cuts cuts_of(const Lattice<D, Comm>& lattice) {
+  return !lattice.is_split() ? Cuts::none
+         : D > 1 && lattice.communicator().ranks(0) == lattice.communicator().size()
+             ? Cuts::first_axis
+             : Cuts::others;
+}
+
+/// Whether the row through x is one of a set.
+template <int D, class Comm>
+bool is_in(RowSet rows, const Lattice<D, Comm>& lattice, const Coord<D>& x) {
+  if (!Comm::distributed || rows == RowSet::all) {
+    return true;
+  }
+  bool outer = lattice.is_split(D - 1);
+  for (int axis = 0; axis < D - 1; ++axis) {
+    outer = outer || (lattice.is_split(axis) &&
+                      (x[axis] == 0 || x[axis] + 1 == lattice.local_extents()[axis]));
+  }
+  return outer == (rows == RowSet::outer);
+}
+
+template <int D, class Comm, std::invocable<const Row<D>&> Body>
+[[gnu::always_inline]] inline void for_each_row(const Lattice<D, Comm>& lattice, Index slab,
+                                                RowSet rows, const Body& body) {
+  for_each_row(
+      lattice, slab, [&](const Row<D>& row) __attribute__((always_inline)) {
+        if (is_in(rows, lattice, row.start)) {
+          body(row);
+        }
+      });
+}
+
 template <int D, class Comm, class Body>
 void for_sites_between(const Lattice<D, Comm>& lattice, Index begin, Index end, const Body& body) {
   Coord<D> x = lattice.coord(begin);
@@ -68,6 +103,16 @@ void for_sites_between(const Lattice<D, Comm>& lattice, Index begin, Index end, 
     body(site, std::as_const(x));
     next_point(x, lattice.local_extents());
   }
+}
+
+/// The number on the whole lattice of the first site of each row; none if the lattice is whole.
+template <int D, class Comm>
+std::vector<Index> row_starts(const Lattice<D, Comm>& lattice) {
+  std::vector<Index> starts(lattice.is_split() ? row_count(lattice) : 0);
+  for (Index row = 0; row < std::ssize(starts); ++row) {
+    starts[row] = lattice.global_index(lattice.coord(row * row_length(lattice)));
+  }
+  return starts;
 }
 
 /// A guess at the cost of a site loop's body, in the units of `threads_for`.

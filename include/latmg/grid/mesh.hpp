@@ -114,11 +114,16 @@ class Mesh {
 
   /// The same box with another number of sites.
   [[nodiscard]] Mesh resized(const Coord<D>& extents) const {
+    return resized(extents, lattice_.communicator());
+  }
+
+  /// The same on other ranks.
+  [[nodiscard]] Mesh resized(const Coord<D>& extents, const Comm& ranks) const {
     std::array<double, D> spacings{};
     for (int axis = 0; axis < D; ++axis) {
       spacings[axis] = length(axis) / static_cast<double>(steps(axis, extents[axis]));
     }
-    return {Lattice<D, Comm>(extents, lattice_.communicator()), boundaries_, spacings};
+    return {Lattice<D, Comm>(extents, ranks), boundaries_, spacings};
   }
 
  private:

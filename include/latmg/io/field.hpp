@@ -20,25 +20,32 @@ inline std::vector<Index> read_shape(const std::filesystem::path& path) {
 /// Reads an array whose first D axes are the lattice and whose others, if any, are the components.
 /// Any byte order, axis order and precision will do, and so will integers and booleans.
 /// \throws FileError if it is damaged, not finite, or complex when T is real.
-template <Scalar T, int D>
-Field<T, D> read_field(const std::filesystem::path& path) {
-  detail::InputFile file(path);
+template <Scalar T, int D, Communicator Comm = Serial>
+Field<T, D, Comm> read_field(const std::filesystem::path& path, const Comm& ranks = {}) {
+  detail::InputFile file = detail::open_together(path, detail::AnyRanks(ranks));
   const detail::NpyReader npy(file);
   const std::span<const Index> shape = npy.shape();
   file.expect(std::ssize(shape) >= D, "has ", shape.size(), " axes, but the lattice has ", D);
   file.expect(ComplexScalar<T> || !npy.is_complex(), "is complex, but a real field is needed");
   const Index components = detail::checked_product(shape.subspan(D)).value_or(0);
   file.expect(components <= 1 << 20, "has more than 2^20 components a site");
-  Field<T, D> field(make_lattice<D>(shape.first(D)), static_cast<int>(components));
-  npy.read(file, detail::dense_strides(shape), [&](Index place, std::complex<double> value) {
-    if constexpr (ComplexScalar<T>) {
-      field[place] = static_cast<T>(value);
-    } else {
-      field[place] = static_cast<T>(value.real());
-    }
-    file.expect(std::isfinite(std::real(field[place])) && std::isfinite(std::imag(field[place])),
-                "holds a NaN or an infinity, at element ", place);
-  });
+  Field<T, D, Comm> field(make_lattice<D>(shape.first(D), ranks), static_cast<int>(components));
+  file.share = detail::Share(field.lattice());
+  npy.read(
+      file, 0, detail::dense_strides(file.share.own(npy.shape())),
+      [&](Index place, std::complex<double> value) {
+        if constexpr (ComplexScalar<T>) {
+          field[place] = static_cast<T>(value);
+        } else {
+          field[place] = static_cast<T>(value.real());
+        }
+        if (!std::isfinite(std::real(field[place])) || !std::isfinite(std::imag(field[place]))) {
+          file.fail(
+              "holds a NaN or an infinity, at element ",
+              field.lattice().global_index(field.lattice().coord(place / components)) * components +
+                  place % components);
+        }
+      });
   return field;
 }
 
@@ -46,7 +53,6 @@ Field<T, D> read_field(const std::filesystem::path& path) {
 /// there is one axis of components, or none if there is only one.
 /// \throws FileError if it cannot, leaving any earlier file as it was.
 template <LatticeField F>
-requires std::same_as<decltype(std::declval<F>().communicator()), const Serial&>
 void write_field(const std::filesystem::path& path, const F& field,
                  std::vector<Index> component_axes = {}) {
   if (component_axes.empty() && field.components() > 1) {
@@ -57,8 +63,9 @@ void write_field(const std::filesystem::path& path, const F& field,
                   " components");
   std::vector<Index> shape(field.lattice().extents().begin(), field.lattice().extents().end());
   shape.insert(shape.end(), component_axes.begin(), component_axes.end());
-  detail::OutputFile file(path);
-  detail::write_npy<ScalarOf<F>>(file, field.data(), shape, detail::dense_strides(shape));
+  detail::OutputFile file(path, detail::Share(field.lattice()));
+  detail::write_npy<ScalarOf<F>>(file, field.data(), shape, 0,
+                                 detail::dense_strides(file.share.own(shape)));
   file.commit();
 }
 

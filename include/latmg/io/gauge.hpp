@@ -40,6 +40,11 @@ class GaugeFile {
   explicit GaugeFile(const std::filesystem::path& path, const ReadOptions& options = {})
       : GaugeFile(detail::InputFile(path), options) {}
 
+  /// The same on all of some ranks, which throw together.
+  template <Communicator Comm>
+  GaugeFile(const std::filesystem::path& path, const ReadOptions& options, const Comm& ranks)
+      : GaugeFile(detail::open_together(path, detail::AnyRanks(ranks)), options) {}
+
   /// A file that is already in memory. The name is for messages.
   static GaugeFile from_bytes(std::string name, const std::string& bytes,
                               const ReadOptions& options = {}) {
@@ -50,14 +55,15 @@ class GaugeFile {
     return std::visit([](const auto& reader) -> const GaugeInfo& { return reader.info; }, reader_);
   }
 
-  /// Reads the links as they are stored, with no reunitarisation.
+  /// Reads the links as they are stored, with no reunitarisation. Each rank reads only its part.
   /// \throws FileError if they are of another group or dimension, or are damaged.
-  template <GaugeGroup G, int D>
-  GaugeField<G, D> read() {
+  template <GaugeGroup G, int D, Communicator Comm = Serial>
+  GaugeField<G, D, Comm> read(const Comm& ranks = {}) {
     file_.expect(info().colours == G::colours && std::ssize(info().size) == D, "holds a ",
                  detail::format_size(info().size), " field with ", info().colours,
                  " colours, not one of ", G::name(), " in ", D, " dimensions");
-    GaugeField<G, D> links(make_lattice<D>(info().size));
+    GaugeField<G, D, Comm> links(make_lattice<D>(info().size, ranks));
+    file_.share = detail::Share(links.lattice());
     std::visit([&](auto& reader) { reader.read(file_, links.view().data()); }, reader_);
     try {
       gauge::check_links(links);
@@ -106,9 +112,10 @@ class GaugeFile {
 };
 
 /// Reads a gauge field of a known group and dimension. See GaugeFile.
-template <GaugeGroup G, int D>
-GaugeField<G, D> read_gauge(const std::filesystem::path& path, const ReadOptions& options = {}) {
-  return GaugeFile(path, options).read<G, D>();
+template <GaugeGroup G, int D, Communicator Comm = Serial>
+GaugeField<G, D, Comm> read_gauge(const std::filesystem::path& path,
+                                  const ReadOptions& options = {}, const Comm& ranks = {}) {
+  return GaugeFile(path, options, ranks).read<G, D>(ranks);
 }
 
 /// Calls `body.operator()<G, D>()`, as of a lambda `[]<class G, int D>() {…}`, for a number of
@@ -176,15 +183,16 @@ inline GaugeInfo plan_gauge_file(const std::filesystem::path& path, int colours,
 
 /// \throws FileError if the file cannot be written, leaving any earlier one as it was.
 /// \throws InvalidArgument if the format cannot hold the field, or a link is not in the group.
-template <GaugeGroup G, int D>
-requires(D >= 2) void write_gauge(const std::filesystem::path& path, const GaugeField<G, D>& links,
+template <GaugeGroup G, int D, Communicator Comm>
+requires(D >= 2) void write_gauge(const std::filesystem::path& path,
+                                  const GaugeField<G, D, Comm>& links,
                                   const WriteOptions& options = {}) {
   const Coord<D>& extents = links.lattice().extents();
   const GaugeInfo info =
       plan_gauge_file(path, G::colours, {extents.begin(), extents.end()}, options);
   gauge::check_links(links);
   const detail::RawLinks raw{links.view().data(), info.size, G::colours};
-  detail::OutputFile file(path);
+  detail::OutputFile file(path, detail::Share(links.lattice()));
   if (info.format == GaugeFormat::text) {
     detail::write_phase_text(file, raw);
   } else if (info.format == GaugeFormat::nersc) {

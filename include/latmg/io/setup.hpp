@@ -28,21 +28,24 @@ namespace detail {
 inline constexpr std::string_view setup_magic = "latmg multigrid\n";
 inline constexpr std::uint64_t setup_version = 1;
 
-template <class T>
-void append_little(std::string& bytes, T value) {
-  bytes.resize(bytes.size() + sizeof(T));
-  encode(&bytes[bytes.size() - sizeof(T)], value, std::endian::little);
-}
-
-/// Calls body(number of the record, the site's reals) for the even sites.
-template <class F, class Body>
-void for_each_even_site(F& field, const Body& body) {
-  for_sites_between(
-      field.lattice(), 0, field.lattice().local_volume(), [&](Index site, const auto& x) {
-        if (field.lattice().parity(x) == 0) {
-          body(field.lattice().global_index(x) / 2, as_reals(&field[site * field.components()]));
-        }
-      });
+/// Moves the records of the even sites: calls body(its bytes, its number, the site's reals) for
+/// each.
+template <class F, class Transfer, class Body>
+void for_each_record(F& field, const Share& share, const Transfer& transfer, const Body& body) {
+  const auto& lattice = field.lattice();
+  ArrayPart part = share.part({lattice.extents().begin(), lattice.extents().end()}, 0,
+                              Index{8} * field.components() + 4);
+  for (std::vector<Index>* sides : {&part.shape, &part.start, &part.count}) {
+    sides->back() /= 2;
+  }
+  Index pair = 0;
+  transfer(part, [&](char* bytes, Index count) {
+    for (; count > 0; --count, ++pair, bytes += part.bytes) {
+      const auto x = lattice.coord(2 * pair);
+      body(bytes, static_cast<std::uint32_t>(lattice.global_index(x) / 2),
+           as_reals(&field[(2 * pair + lattice.parity(x)) * field.components()]));
+    }
+  });
 }
 
 }  // namespace detail
@@ -51,8 +54,8 @@ namespace io {
 
 /// Writes what `solver.setup()` returned.
 /// \throws FileError if it cannot, leaving any earlier file as it was.
-template <int D>
-void write_setup(const std::filesystem::path& path, const dirac::Setup<D>& setup) {
+template <int D, Communicator Comm>
+void write_setup(const std::filesystem::path& path, const dirac::Setup<D, Comm>& setup) {
   const int numbers = setup.vectors ? setup.vectors->components() : 0;
   const transfer::Adaptive& plan = setup.coarsening;
   std::string bytes(detail::setup_magic);
@@ -71,27 +74,31 @@ void write_setup(const std::filesystem::path& path, const dirac::Setup<D>& setup
   }
   bytes += setup.fermion;
   detail::append_little(bytes, detail::crc32(bytes));
-  detail::OutputFile file(path);
+  detail::OutputFile file(
+      path, setup.vectors ? detail::Share(setup.vectors->lattice()) : detail::Share());
   file.write(bytes);
   if (setup.vectors) {
-    detail::for_each_even_site(*setup.vectors, [&](Index record, const float* values) {
-      bytes.resize(std::size_t{8} * numbers);
-      for (Index k = 0; k < 2 * numbers; ++k) {
-        detail::encode(&bytes[4 * k], values[k], std::endian::little);
-      }
-      detail::append_little(bytes, detail::crc32(bytes) + static_cast<std::uint32_t>(record));
-      file.write(bytes);
-    });
+    detail::for_each_record(
+        *setup.vectors, file.share,
+        [&](const detail::ArrayPart& part, detail::Batches fill) { file.write_array(part, fill); },
+        [&, size = std::size_t{8} * numbers](char* record, std::uint32_t number,
+                                             const float* values) {
+          for (Index k = 0; k < 2 * numbers; ++k) {
+            detail::encode(record + 4 * k, values[k], std::endian::little);
+          }
+          detail::encode(record + size, detail::crc32({record, size}) + number,
+                         std::endian::little);
+        });
   }
   file.commit();
 }
 
 /// Reads a set-up, for dirac::multigrid(op, setup), which checks that it belongs to the operator.
 /// \throws FileError if it is damaged or of another dimension.
-template <int D>
-dirac::Setup<D> read_setup(const std::filesystem::path& path) {
+template <int D, Communicator Comm = Serial>
+dirac::Setup<D, Comm> read_setup(const std::filesystem::path& path, const Comm& ranks = {}) {
   constexpr auto little = std::endian::little;
-  detail::InputFile file(path);
+  detail::InputFile file = detail::open_together(path, detail::AnyRanks(ranks));
   file.expect(file.peek(0, 16) == detail::setup_magic, "is not a latmg multigrid set-up");
   const std::string lead = file.peek(0, 4096);
   const auto word = [&](std::uint64_t k) {
@@ -108,11 +115,11 @@ dirac::Setup<D> read_setup(const std::filesystem::path& path) {
                                             detail::decode<std::uint32_t>(&lead[end], little),
               "is a damaged or truncated set-up: the checksum of its header is wrong");
 
-  dirac::Setup<D> setup{lead.substr(name, word(6)),
-                        std::bit_cast<double>(word(7)),
-                        std::bit_cast<double>(word(8)),
-                        {{}, static_cast<int>(word(4)), word(5)},
-                        {}};
+  dirac::Setup<D, Comm> setup{lead.substr(name, word(6)),
+                              std::bit_cast<double>(word(7)),
+                              std::bit_cast<double>(word(8)),
+                              {{}, static_cast<int>(word(4)), word(5)},
+                              {}};
   for (std::uint64_t k = 9 + D; k < 9 + D + 3 * word(3); k += 3) {
     setup.coarsening.steps.push_back({static_cast<Index>(word(k)), static_cast<int>(word(k + 1)),
                                       static_cast<int>(word(k + 2))});
@@ -132,16 +139,21 @@ dirac::Setup<D> read_setup(const std::filesystem::path& path) {
       sites > 0 && extents.back() % 2 == 0 && stored % size == 0 && stored / size == sites / 2,
       "is a damaged or truncated set-up: its length does not fit a ", detail::format_size(extents),
       " lattice");
-  std::string bytes(size, '\0');
-  detail::for_each_even_site(
-      setup.vectors.emplace(make_lattice<D>(extents), numbers), [&](Index record, float* values) {
-        file.read(file.size() - stored + record * size, bytes.data(), size);
-        file.expect(detail::crc32(std::string_view(bytes).substr(0, size - 4)) +
-                            static_cast<std::uint32_t>(record) ==
-                        detail::decode<std::uint32_t>(&bytes[size - 4], little),
-                    "is a damaged set-up: the checksum of record ", record, " is wrong");
+  file.expect(extents.back() >= 2 * ranks.ranks(D - 1), "is too small for ", ranks.ranks(D - 1),
+              " ranks along the last axis");
+  file.share =
+      detail::Share(setup.vectors.emplace(make_lattice<D>(extents, ranks), numbers).lattice());
+  detail::for_each_record(
+      *setup.vectors, file.share,
+      [&](const detail::ArrayPart& part, detail::Batches take) {
+        file.read_array(file.size() - stored, part, take);
+      },
+      [&](const char* record, std::uint32_t number, float* values) {
+        file.expect(detail::crc32(std::string_view(record, size - 4)) + number ==
+                        detail::decode<std::uint32_t>(record + size - 4, little),
+                    "is a damaged set-up: the checksum of record ", number, " is wrong");
         for (Index k = 0; k < 2 * numbers; ++k) {
-          values[k] = detail::decode<float>(&bytes[4 * k], little);
+          values[k] = detail::decode<float>(record + 4 * k, little);
         }
       });
   return setup;

@@ -158,13 +158,13 @@ inline std::string format_size(std::span<const Index> extents) {
 
 /// The lattice with these extents.
 /// \throws InvalidArgument unless there are D of them.
-template <int D>
-Lattice<D> make_lattice(std::span<const Index> extents) {
+template <int D, Communicator Comm = Serial>
+Lattice<D, Comm> make_lattice(std::span<const Index> extents, const Comm& ranks = {}) {
   detail::require(std::ssize(extents) == D, "the size ", detail::format_size(extents),
                   " does not have ", D, " dimensions");
   Coord<D> sides{};
   std::copy_n(extents.begin(), D, sides.begin());
-  return Lattice<D>(sides);
+  return Lattice<D, Comm>(sides, ranks);
 }
 
 }  // namespace io

@@ -60,7 +60,7 @@ class FluxLevel {
  public:
   FluxLevel(SiteTable blocks, SamplerContext& context)
       : table(std::move(blocks)),
-        parents(table.blocks()),
+        parents(table.blocks().of_site),
         sums(table.volume()),
         counts(table.volume()),
         angles(table.volume()),
@@ -135,14 +135,8 @@ class FluxLevel {
 class FluxEngine {
  public:
   FluxEngine(const mc::CompactU1& model, SamplerContext& context, bool coarsens)
-      : beta_(model.beta()),
-        context_(&context),
-        plaquettes_(SiteTable(model.lattice().extents()), context) {
-    while (coarsens && (coarser_.empty() || coarser_.back().table.volume() > 1)) {
-      coarser_.emplace_back((coarser_.empty() ? plaquettes_ : coarser_.back()).table.coarser(),
-                            context);
-    }
-  }
+      : FluxEngine(model.beta(), context,
+                   SiteTable::hierarchy(model.lattice(), coarsens ? 1 : Lattice<2>::max_volume)) {}
 
   [[nodiscard]] int coarse_levels() const { return static_cast<int>(coarser_.size()); }
 
@@ -180,6 +174,13 @@ class FluxEngine {
   }
 
  private:
+  FluxEngine(double beta, SamplerContext& context, const std::vector<SiteTable>& tables)
+      : beta_(beta), context_(&context), plaquettes_(tables[0], context) {
+    for (const SiteTable& table : std::span(tables).subspan(1)) {
+      coarser_.emplace_back(table, context);
+    }
+  }
+
   double beta_;
   SamplerContext* context_;
   GaugeField<U1, 2>* links_ = nullptr;

@@ -4,9 +4,11 @@
 
 #include <cmath>
 #include <numeric>
+#include <span>
 #include <string>
 #include <vector>
 
+#include "latmg/grid/halo.hpp"
 #include "latmg/mc/detail/site_table.hpp"
 #include "latmg/mc/model.hpp"
 #include "latmg/mc/potentials.hpp"
@@ -14,20 +16,22 @@
 namespace latmg {
 namespace detail {
 
-/// Σ term(x, y) over the links of a periodic lattice, by site number.
-template <int D, class Term>
-double sum_over_links(const Lattice<D>& lattice, const Term& term) {
-  return sum_over_sites(lattice, [&](Index site, const Coord<D>& x) {
+/// Σ term(x, y) over the links of a periodic lattice, with pointers to the components at both ends.
+template <int D, Communicator Comm, class Term>
+double sum_over_links(const Field<double, D, Comm>& state, const Term& term) {
+  const Halo around(state);
+  return sum_over_sites(state.lattice(), [&](Index site, const Coord<D>& x) {
     double sum = 0;
     for (int axis = 0; axis < D; ++axis) {
-      sum += term(site, lattice.neighbour(x, axis, 1));
+      sum += term(&state[site * state.components()], &around(moved(x, axis, 1)));
     }
     return sum;
   });
 }
 
-template <int D>
-void check_state(const Field<double, D>& state, const Lattice<D>& lattice, int components) {
+template <int D, Communicator Comm>
+void check_state(const Field<double, D, Comm>& state, const Lattice<D, Comm>& lattice,
+                 int components) {
   require_shape(state, lattice, components, "the configuration");
   require(std::isfinite(latmg::norm(state)), "the configuration holds a NaN or an infinity");
 }
@@ -37,16 +41,16 @@ void check_state(const Field<double, D>& state, const Lattice<D>& lattice, int c
 namespace mc {
 
 /// S = ½ Σ (φ_x − φ_y)² + ½ m² Σ φ² + λ Σ φ⁴.
-template <int D>
+template <int D, Communicator Comm = Serial>
 class Phi4 {
  public:
-  using State = Field<double, D>;
+  using State = Field<double, D, Comm>;
   using Value = double;
   using Bond = Polynomial<2>;
   using Site = Polynomial<4>;
 
   /// \throws InvalidArgument unless the weight can be normalised.
-  Phi4(const Lattice<D>& lattice, double mass_squared, double lambda)
+  Phi4(const Lattice<D, Comm>& lattice, double mass_squared, double lambda)
       : lattice_(detail::with_links(lattice)), potential_{{0, mass_squared / 2, 0, lambda}} {
     detail::require(
         std::abs(mass_squared) <= 1e12 && lambda <= 1e12 &&
@@ -54,7 +58,7 @@ class Phi4 {
         "phi^4 needs finite couplings, with lambda > 0, or lambda = 0 and a positive squared mass");
   }
 
-  [[nodiscard]] const Lattice<D>& lattice() const { return lattice_; }
+  [[nodiscard]] const Lattice<D, Comm>& lattice() const { return lattice_; }
   [[nodiscard]] State make_state() const { return State(lattice_); }
   void check(const State& phi) const { detail::check_state(phi, lattice_, 1); }
 
@@ -65,8 +69,8 @@ class Phi4 {
 
   [[nodiscard]] std::vector<double> measure(const State& phi) const {
     const auto volume = static_cast<double>(lattice_.volume());
-    const double action = detail::sum_over_links(lattice_, [&](Index x, Index y) {
-      return detail::squared(phi[x] - phi[y]) / 2 + potential_(phi[x]) / D;
+    const double action = detail::sum_over_links(phi, [&](const double* x, const double* y) {
+      return detail::squared(*x - *y) / 2 + potential_(*x) / D;
     });
     const double average = mean(phi);
     return {action / volume, average * average * volume, std::abs(average)};
@@ -82,35 +86,35 @@ class Phi4 {
     void displace(Index x, double u) const { phi[x] += u; }
   };
 
-  Moves moves(State& phi, Random& /*random*/) const { return {phi.data(), potential_}; }
+  Moves moves(std::span<double> phi, Random& /*random*/) const { return {phi.data(), potential_}; }
 
  private:
-  Lattice<D> lattice_;
+  Lattice<D, Comm> lattice_;
   Site potential_;
 };
 
 /// Unit vectors of N components with S = −β Σ s_x·s_y. Each cycle rotates them within one random
 /// plane, which embeds an XY model.
-template <int D>
+template <int D, Communicator Comm = Serial>
 class ON {
  public:
-  using State = Field<double, D>;
+  using State = Field<double, D, Comm>;
   using Value = Phase;
   using Bond = Cosine;
   using Site = NoPotential;
 
-  ON(const Lattice<D>& lattice, int n, double beta)
+  ON(const Lattice<D, Comm>& lattice, int n, double beta)
       : lattice_(detail::with_links(lattice)), n_(n), beta_(detail::checked_beta(beta)) {
     detail::require(n >= 2 && n <= 1024, "an O(N) model needs N from 2 to 1024, not ", n);
   }
 
-  [[nodiscard]] const Lattice<D>& lattice() const { return lattice_; }
+  [[nodiscard]] const Lattice<D, Comm>& lattice() const { return lattice_; }
   [[nodiscard]] int components() const { return n_; }
   [[nodiscard]] double beta() const { return beta_; }
 
   [[nodiscard]] State make_state() const {
     State spins(lattice_, n_);
-    for (Index x = 0; x < lattice_.volume(); ++x) {
+    for (Index x = 0; x < lattice_.local_volume(); ++x) {
       spins[x * n_] = 1;
     }
     return spins;
@@ -131,9 +135,8 @@ class ON {
 
   [[nodiscard]] std::vector<double> measure(const State& s) const {
     const auto volume = static_cast<double>(lattice_.volume());
-    const double aligned = detail::sum_over_links(lattice_, [&](Index x, Index y) {
-      return std::inner_product(&s[x * n_], &s[x * n_] + n_, &s[y * n_], 0.0);
-    });
+    const double aligned = detail::sum_over_links(
+        s, [&](const double* x, const double* y) { return std::inner_product(x, x + n_, y, 0.0); });
     double squares = 0;
     for (int c = 0; c < n_; ++c) {
       squares += detail::squared(mean(s, c));
@@ -171,7 +174,7 @@ class ON {
     }
   };
 
-  Moves moves(State& spins, Random& random) const {
+  Moves moves(std::span<double> spins, Random& random) const {
     const std::vector<double> first = direction(random);
     const std::vector<double> second = direction(random, first);
     Moves result{spins.data(), beta_, {}};
@@ -194,16 +197,16 @@ class ON {
   }
 
  private:
-  Lattice<D> lattice_;
+  Lattice<D, Comm> lattice_;
   int n_;
   double beta_;
 };
 
 /// The O(2) model. A spin is (cos θ, sin θ).
-template <int D>
-class XY : public ON<D> {
+template <int D, Communicator Comm = Serial>
+class XY : public ON<D, Comm> {
  public:
-  XY(const Lattice<D>& lattice, double beta) : ON<D>(lattice, 2, beta) {}
+  XY(const Lattice<D, Comm>& lattice, double beta) : ON<D, Comm>(lattice, 2, beta) {}
 };
 
 }  // namespace mc

@@ -57,7 +57,7 @@ class DiscreteModel {
     const auto volume = static_cast<double>(lattice_.volume());
     const double equal =
         sum_over_links(
-            lattice_, [&](Index x, Index y) { return static_cast<double>(spins[x] == spins[y]); }) /
+            spins, [](const double* x, const double* y) { return static_cast<double>(*x == *y); }) /
         volume;
     std::vector<Index> counts(q_);
     for (const double s : spins) {

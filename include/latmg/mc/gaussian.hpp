@@ -31,15 +31,21 @@ namespace mc {
 template <int D, class A = Poisson<D>>
 class Gaussian {
  public:
-  using State = Field<double, D>;
+  using State = typename A::Vector;
   using Operator = A;
 
   explicit Gaussian(A op)
       : op_(std::move(op)), weights_(std::make_shared<State>(weights_for(op_))) {
     detail::require(!op_.singular() || op_.lattice().extent(0) > 1,
                     "a massless model needs more than one site along the first axis");
-    double diagonal = 0;
-    op_.for_each_entry(0, [&](Index column, double value) { diagonal += column == 0 ? value : 0; });
+    for (int axis = 0; axis < D; ++axis) {
+      detail::require(!lattice().is_split(axis) || lattice().extent(axis) % 2 == 0 ||
+                          op_.mesh().boundary(axis) != Boundary::periodic,
+                      "a Gaussian model cannot be split along a periodic side that is odd, as of ",
+                      lattice());
+    }
+    const double diagonal =
+        detail::largest(lattice().communicator(), detail::diagonal_of(op_, 0, Coord<D>{}));
     detail::require(op_.mass() == 0 || op_.mesh().has(Boundary::dirichlet) ||
                         op_.mass() * op_.mass() > 1e-11 * diagonal,
                     "the mass ", op_.mass(),
@@ -47,7 +53,7 @@ class Gaussian {
   }
 
   [[nodiscard]] const A& op() const { return op_; }
-  [[nodiscard]] const Lattice<D>& lattice() const { return op_.lattice(); }
+  [[nodiscard]] const Lattice<D, detail::RanksOf<A>>& lattice() const { return op_.lattice(); }
   /// The weights in the sum Σφ.
   [[nodiscard]] const State& weights() const { return *weights_; }
   [[nodiscard]] State make_state() const { return op_.make_vector(); }
@@ -100,10 +106,11 @@ struct GaussianSweeps {
     SamplerContext* context;
     typename A::Vector amplitude;
     typename A::Vector noisy;
+    std::vector<Index> starts;
 
     void relax(const A& a, Out<A> x, In<A> b, int sweeps) {
       for (int sweep = 0; sweep < sweeps; ++sweep) {
-        context->stream.fill_normal({noisy.data(), static_cast<std::size_t>(noisy.size())});
+        context->stream.fill_normal({noisy.data(), static_cast<std::size_t>(noisy.size())}, starts);
         Traversal<typename A::Vector>(noisy).for_each([out = noisy.data(), scale = amplitude.data(),
                                                        source = b.data()](auto at) {
           at.store(out,
@@ -120,14 +127,22 @@ struct GaussianSweeps {
 
   template <HasStencil A>
   [[nodiscard]] OnLevel<A> prepare(const A& a, int /*depth*/) const {
-    OnLevel<A> level{context, a.make_vector(), a.make_vector()};
-    for_each_site(a.lattice(), [&](Index site, const auto&) {
-      double diagonal = 0;
-      a.for_each_entry(site,
-                       [&](Index column, double value) { diagonal += column == site ? value : 0; });
+    OnLevel<A> level{context, a.make_vector(), a.make_vector(), row_starts(a.lattice())};
+    for_each_site(a.lattice(), [&](Index site, const auto& x) {
+      const double diagonal = diagonal_of(a, site, x);
       level.amplitude[site] = is_inside(a, site) ? std::sqrt(diagonal / a.mesh().cell_volume()) : 0;
     });
     return level;
+  }
+};
+
+/// transfer::Galerkin, on ranks that can draw a whole colour at once.
+struct GaussianCoarsening {
+  transfer::Galerkin rule;
+
+  template <HasStencil A>
+  [[nodiscard]] MaybeGalerkinTransfer<A> prepare(const A& a, int /*depth*/) const {
+    return galerkin_transfer(a, rule.coarsest_sites, rule.order, true);
   }
 };
 
@@ -135,15 +150,15 @@ struct GaussianSweeps {
 /// level, where that costs almost nothing to measure (§5.4).
 template <HasStencil A>
 class GaussianLevels {
-  using Finest = CorrectionLevel<A, GaussianSweeps, transfer::Galerkin>;
+  using Finest = CorrectionLevel<A, GaussianSweeps, GaussianCoarsening>;
   using Coarse =
-      CorrectionLevel<CoarseOperatorOf<transfer::Galerkin, A>, GaussianSweeps, transfer::Galerkin>;
+      CorrectionLevel<CoarseOperatorOf<GaussianCoarsening, A>, GaussianSweeps, GaussianCoarsening>;
   using V = typename A::Vector;
 
  public:
   GaussianLevels(const A& a, const V& weights, const transfer::Galerkin& coarsening,
                  SamplerContext& context)
-      : levels_(a, cycle::V<>{}, GaussianSweeps{&context}, coarsening),
+      : levels_(a, cycle::V<>{}, GaussianSweeps{&context}, GaussianCoarsening{coarsening}),
         weights_{weights},
         sums_(levels_.levels()) {
     V unused = weights;
@@ -207,7 +222,7 @@ transfer::Galerkin gaussian_coarsening(const T& policy, bool singular) {
 
 template <int D, class A>
 class GaussianEngine {
-  using V = Field<double, D>;
+  using V = typename A::Vector;
 
  public:
   GaussianEngine(const mc::Gaussian<D, A>& model, const transfer::Galerkin& coarsening,
@@ -228,7 +243,7 @@ class GaussianEngine {
   double susceptibility(V& phi, const Schedule& schedule) {
     const double squares = levels_.mean_squared_sum(phi, zero_, schedule);
     pin(phi);
-    return squares / static_cast<double>(phi.size());
+    return squares / static_cast<double>(phi.lattice().volume());
   }
 
  private:

@@ -41,6 +41,10 @@ concept Potential = std::default_initializable<F> && requires(F f, const F& othe
 /// `bond(x, y)`, `site(x)` and `displace(x, u)`, for site numbers x and y, which are called from
 /// several threads. A Bond also has `mirrored()`, u ↦ f(−u). If it has `reflected(u)` the model can
 /// be overrelaxed, and if it has `draw(random)` and Site is NoPotential it has a heat bath.
+///
+/// To be split over ranks, a model needs a Field of doubles as its State, trivially copyable Bond
+/// and Site, and a `moves` that takes a `std::span<double>`: the rank's sites, and then the ghosts
+/// that y may be.
 template <class M>
 concept ShiftModel = Model<M> && Potential<typename M::Bond, typename M::Value> &&
     Potential<typename M::Site, typename M::Value> &&

@@ -20,8 +20,10 @@ namespace latmg::mc {
 /// measurements are made. What it misses of a mode of momentum k is of relative order (k·spacing)².
 template <int D, class A = Poisson<D>>
 class DomainReplication {
-  using Stage = detail::GalerkinOperator<double, D>;
-  using V = Field<double, D>;
+  static_assert(!Distributed<typename A::Vector>, "domain replication runs on one rank");
+
+  using Stage = detail::GalerkinOperator<double, D, Serial>;
+  using V = Field<double, D, Serial>;
 
  public:
   /// \throws InvalidArgument unless the model is periodic with spacing 1 and even sides of at
@@ -98,7 +100,7 @@ class DomainReplication {
   }
 
  private:
-  using Down = detail::GalerkinTransfer<double, D>;
+  using Down = detail::GalerkinTransfer<double, D, Serial>;
 
   struct Replica {
     Stage op;

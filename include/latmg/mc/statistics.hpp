@@ -3,6 +3,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <concepts>
 #include <numeric>
@@ -10,7 +11,9 @@
 #include <vector>
 
 #include "latmg/core/error.hpp"
+#include "latmg/core/random.hpp"
 #include "latmg/core/types.hpp"
+#include "latmg/grid/communicator.hpp"
 
 namespace latmg {
 namespace mc {
@@ -125,6 +128,30 @@ Estimate analyse(const std::vector<std::span<const double>>& series, const F& f)
 /// Estimates the mean of one series.
 inline Estimate analyse(std::span<const double> series) {
   return analyse({series}, [](const std::vector<double>& means) { return means[0]; });
+}
+
+/// A seed for each rank's own chain. Rank 0 keeps the one given.
+template <Communicator Comm>
+std::uint64_t chain_seed(std::uint64_t seed, const Comm& ranks) {
+  return ranks.rank() == 0 ? seed : detail::scramble(detail::scramble(seed) + ranks.rank());
+}
+
+/// Joins the estimates from independent chains of equal length, one on each rank.
+template <Communicator Comm>
+Estimate merge(const Estimate& own, const Comm& ranks) {
+  std::array<double, 4> sums{own.mean, own.error * own.error, own.tau_int,
+                             own.tau_error * own.tau_error};
+  std::array<double, 2> most{static_cast<double>(own.window), own.too_short ? 1.0 : 0.0};
+  ranks.sum(std::span<double>(sums));
+  ranks.max(std::span<double>(most));
+  const double n = ranks.size();
+  return ranks.size() == 1 ? own
+                           : Estimate{sums[0] / n,
+                                      std::sqrt(sums[1]) / n,
+                                      sums[2] / n,
+                                      std::sqrt(sums[3]) / n,
+                                      static_cast<Index>(most[0]),
+                                      most[1] > 0};
 }
 
 }  // namespace mc

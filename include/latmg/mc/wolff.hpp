@@ -17,11 +17,14 @@ namespace latmg::mc {
 template <Model M>
 requires DiscreteModel<M> || requires(const M& model, Random& random) { model.direction(random); }
 class Wolff : public detail::SamplerBase<M> {
+  static_assert(!Distributed<typename M::State>,
+                "a cluster grows on one rank: run independent chains, and see mc::merge");
+
  public:
   /// A cycle is a fixed number of clusters: stopping at a total size would bias the chain.
   Wolff(M model, std::uint64_t seed, int clusters = 4)
       : Wolff::SamplerBase(std::move(model), seed, relax::HeatBath{}),
-        table_(this->model_.lattice().extents()),
+        table_(this->model_.lattice()),
         clusters_(clusters) {
     detail::require(clusters >= 1, "a Wolff cycle needs at least one cluster, not ", clusters);
   }

@@ -6,6 +6,7 @@
 #include <concepts>
 
 #include "latmg/grid/detail/row_kernels.hpp"
+#include "latmg/grid/halo.hpp"
 #include "latmg/grid/mesh.hpp"
 #include "latmg/transfer/geometric.hpp"
 
@@ -25,14 +26,16 @@ bool is_inside(const A& a, Index site) {
 template <HasRowKernels A, class Visit>
 void for_each_wall_link(const A& a, Boundary kind, const Visit& visit) {
   const auto& lattice = a.lattice();
+  auto mask = a.make_vector();
+  parallel_for(mask.size(), mask.size(),
+               [&](Index site) { mask[site] = is_inside(a, site) ? 1 : 0; });
+  const Halo domain(mask);
   for_sites_between(lattice, 0, lattice.local_volume(), [&](Index site, const auto& x) {
     for (int k = 0; k < 2 * lattice.dimensions && is_inside(a, site); ++k) {
       const int step = k % 2 == 0 ? -1 : 1;
       Boundary side = a.mesh().beyond(x, k / 2, step);
-      if constexpr (requires { a.inside(site); }) {
-        if (side == Boundary::periodic && !a.inside(lattice.neighbour(x, k / 2, step))) {
-          side = Boundary::dirichlet;
-        }
+      if (side == Boundary::periodic && domain(moved(x, k / 2, step)) == 0) {
+        side = Boundary::dirichlet;
       }
       if (side == kind) {
         visit(site, x, k / 2, step);
@@ -57,7 +60,8 @@ void add_dirichlet_values(Out<A> b, const A& a, const Values& g) {
     }
     x[axis] += step;
     if (a.mesh().boundary(axis) == Boundary::periodic) {
-      x[axis] = detail::wrap(x[axis], a.lattice().extent(axis));
+      const Index origin = a.lattice().origin()[axis];
+      x[axis] = detail::wrap(x[axis] + origin, a.lattice().extent(axis)) - origin;
     }
     b[site] += coupling * g(a.mesh().position(x));
   });

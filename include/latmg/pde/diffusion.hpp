@@ -9,6 +9,7 @@
 #include <optional>
 #include <utility>
 
+#include "latmg/grid/detail/collective.hpp"
 #include "latmg/grid/detail/stencil_rows.hpp"
 #include "latmg/transfer/detail/mesh_maps.hpp"
 
@@ -19,17 +20,17 @@ namespace latmg {
 ///
 /// A mask that is zero on some sites removes them from the domain. They act as a Dirichlet wall,
 /// and have the equation u = b.
-template <int D, RealScalar Real = double>
-class Diffusion : public detail::StoredStencil<Real, D> {
-  using Values = std::type_identity_t<FieldView<const Real, D>>;
+template <int D, RealScalar Real = double, Communicator Comm = Serial>
+class Diffusion : public detail::StoredStencil<Real, D, Comm> {
+  using Values = std::type_identity_t<FieldView<const Real, D, Comm>>;
 
  public:
   /// The fields are copied.
   /// \throws InvalidArgument unless the coefficient is positive and finite all over the domain.
-  Diffusion(const Mesh<D>& mesh, Values coefficient, double mass = 0,
+  Diffusion(const Mesh<D, Comm>& mesh, Values coefficient, double mass = 0,
             const std::optional<Values>& mask = std::nullopt)
       : Diffusion::StoredStencil(discretise(mesh, coefficient, mass, mask)), mass_(mass) {
-    auto copy = std::make_shared<Field<Real, D>>(mesh.lattice());
+    auto copy = std::make_shared<Field<Real, D, Comm>>(mesh.lattice());
     latmg::assign(*copy, coefficient);
     coefficient_ = std::move(copy);
   }
@@ -44,23 +45,23 @@ class Diffusion : public detail::StoredStencil<Real, D> {
 
   /// The operator for the coefficient's cell averages on another mesh, which suits a smooth one.
   /// \throws InvalidArgument if there is a mask, which only transfer::Galerkin can coarsen.
-  [[nodiscard]] Diffusion rediscretised(const Mesh<D>& other) const {
+  [[nodiscard]] Diffusion rediscretised(const Mesh<D, Comm>& other) const {
     detail::require(this->rows_.mask() == nullptr,
                     "a masked domain cannot be rediscretised; use transfer::Galerkin");
-    Field<Real, D> sums(other.lattice());
-    Field<Real, D> weights(other.lattice());
+    Field<Real, D, Comm> sums(other.lattice());
+    Field<Real, D, Comm> weights(other.lattice());
     const auto map = detail::mesh_map<Real>(this->mesh(), other, 2);
-    map.add_restriction(sums.data(), coefficient_->data(), 1);
-    map.add_restriction(weights.data(), ones().data(), 1);
+    map.restrict_to(sums.data(), coefficient_->data(), 1);
+    map.restrict_to(weights.data(), ones().data(), 1);
     std::transform(sums.begin(), sums.end(), weights.begin(), sums.begin(), std::divides<>());
     Diffusion coarse(other, sums, mass_);
 
     // Boundary data reach a coarse level as restricted multiples of the fine wall links. With wall
     // links of its own it would see other data, and full multigrid would lose an order.
     if (other.has(Boundary::dirichlet)) {
-      Field<Real, D> change = coarse.wall_links();
-      latmg::scale(change, -1.0);
-      map.add_restriction(change.data(), wall_links().data(), 1);
+      Field<Real, D, Comm> change(other.lattice());
+      map.restrict_to(change.data(), wall_links().data(), 1);
+      latmg::axpy(change, -1.0, coarse.wall_links());
       for (Index site = 0; site < change.size(); ++site) {
         coarse.rows_.at(site, 0) += change[site];
       }
@@ -69,22 +70,23 @@ class Diffusion : public detail::StoredStencil<Real, D> {
   }
 
  private:
-  [[nodiscard]] Field<Real, D> ones() const {
+  [[nodiscard]] Field<Real, D, Comm> ones() const {
     return sample<Real>(this->mesh(), [](const Point<D>&) { return 1; });
   }
 
   /// The part of each diagonal entry that comes from links to Dirichlet walls.
-  [[nodiscard]] Field<Real, D> wall_links() const {
-    const Field<Real, D> constant = ones();
-    Field<Real, D> sums(this->lattice());
+  [[nodiscard]] Field<Real, D, Comm> wall_links() const {
+    const Field<Real, D, Comm> constant = ones();
+    Field<Real, D, Comm> sums(this->lattice());
     this->apply(sums, constant);
     latmg::axpy(sums, -mass_ * mass_, constant);
     return sums;
   }
 
-  static detail::StencilRows<Real, D> discretise(const Mesh<D>& mesh, Values a, double mass,
-                                                 const std::optional<Values>& mask) {
-    const Lattice<D>& lattice = mesh.lattice();
+  static detail::StencilRows<Real, D, Comm> discretise(const Mesh<D, Comm>& mesh, Values a,
+                                                       double mass,
+                                                       const std::optional<Values>& mask) {
+    const Lattice<D, Comm>& lattice = mesh.lattice();
     detail::require_shape(a, lattice, 1, "the coefficient");
     if (mask) {
       detail::require_shape(*mask, lattice, 1, "the mask");
@@ -93,31 +95,35 @@ class Diffusion : public detail::StoredStencil<Real, D> {
     detail::require(std::isfinite(mass * mass), "the mass must be finite, not ", mass);
     const auto inside = [&](Index site) { return !mask || (*mask)[site] != 0; };
     double largest = 0;
-    for (Index site = 0; site < lattice.volume(); ++site) {
-      if (inside(site)) {
-        detail::require(a[site] > 0 && std::isnormal(a[site]),
-                        "the coefficient must be positive and finite, but is ", a[site],
-                        " at site ", site);
-        largest = std::max<double>(largest, a[site]);
+    detail::AnyRanks(lattice.communicator()).together([&] {
+      for (Index site = 0; site < lattice.local_volume(); ++site) {
+        if (inside(site) && !(a[site] > 0 && std::isnormal(a[site]))) {
+          detail::require(false, "the coefficient must be positive and finite, but is ", a[site],
+                          " at site ", lattice.global_index(lattice.coord(site)));
+        }
+        largest = inside(site) ? std::max<double>(largest, a[site]) : largest;
       }
-    }
+    });
+    largest = detail::largest(lattice.communicator(), largest);
+    const Halo around(a);
+    const Halo domain(mask.value_or(a));
     detail::require(largest > 0, "the mask leaves no site in the domain");
 
     const double stiffness = 2 * D * largest / (mesh.spacing(0) * mesh.spacing(0));
-    detail::StencilRows<Real, D> rows(mesh, detail::StencilShape::star,
-                                      stiffness / (stiffness + mass * mass));
+    detail::StencilRows<Real, D, Comm> rows(mesh, detail::StencilShape::star,
+                                            stiffness / (stiffness + mass * mass));
     for_each_site(lattice, [&](Index site, const Coord<D>& x) {
       double diagonal = mass * mass;
       for (int k = 0; k < 2 * D && inside(site); ++k) {
         const int axis = k / 2;
         const int step = k % 2 == 0 ? -1 : 1;
         const Boundary side = mesh.beyond(x, axis, step);
-        const Index other = lattice.neighbour(x, axis, step);
+        const Coord<D> y = detail::moved(x, axis, step);
         const double area = mesh.spacing(axis) * mesh.spacing(axis);
-        if (side == Boundary::dirichlet || (side == Boundary::periodic && !inside(other))) {
+        if (side == Boundary::dirichlet || (side == Boundary::periodic && domain(y) == 0)) {
           diagonal += a[site] / area;
-        } else if (side == Boundary::periodic && other != site) {
-          const auto link = static_cast<Real>(2 / (1.0 / a[site] + 1.0 / a[other]) / area);
+        } else if (side == Boundary::periodic && lattice.extent(axis) > 1) {
+          const auto link = static_cast<Real>(2 / (1.0 / a[site] + 1.0 / around(y)) / area);
           rows.at(site, rows.point(detail::moved(Coord<D>{}, axis, step))) = -link;
           diagonal += link;
         }
@@ -129,10 +135,11 @@ class Diffusion : public detail::StoredStencil<Real, D> {
   }
 
   double mass_;
-  std::shared_ptr<const Field<Real, D>> coefficient_;
+  std::shared_ptr<const Field<Real, D, Comm>> coefficient_;
 };
 
-template <int D, RealScalar Real, class... Rest>
-Diffusion(const Mesh<D>&, const Field<Real, D>&, const Rest&...) -> Diffusion<D, Real>;
+template <int D, RealScalar Real, class Comm, class... Rest>
+Diffusion(const Mesh<D, Comm>&, const Field<Real, D, Comm>&, const Rest&...)
+    -> Diffusion<D, Real, Comm>;
 
 }  // namespace latmg

@@ -2,8 +2,10 @@
 /// Equations −Δu + g(u) = f, for the full approximation scheme.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <concepts>
+#include <functional>
 #include <utility>
 
 #include "latmg/pde/poisson.hpp"
@@ -20,16 +22,16 @@ concept LocalTerm = std::copyable<G> && requires(const G& g, double u) {
 namespace detail {
 
 /// The Laplacian's row kernels, with one Newton step for each site that is relaxed.
-template <int D, LocalTerm G>
+template <int D, LocalTerm G, Communicator Comm>
 class SemilinearRows {
  public:
-  SemilinearRows(const Mesh<D>& mesh, G g)
+  SemilinearRows(const Mesh<D, Comm>& mesh, G g)
       : term(std::move(g)), linear_(mesh, 0), n_(row_length(mesh.lattice())) {}
 
-  [[nodiscard]] const Mesh<D>& mesh() const { return linear_.mesh(); }
+  [[nodiscard]] const Mesh<D, Comm>& mesh() const { return linear_.mesh(); }
   [[nodiscard]] static int colours() { return 2; }
   [[nodiscard]] double best_omega() const { return linear_.best_omega(); }
-  void exchange(const double* u) const { linear_.exchange(u); }
+  void start_exchange(const double* u) const { linear_.start_exchange(u); }
 
   void apply(double* out, const double* u, const Row<D>& row) const {
     linear_.apply(out, u, row);
@@ -79,26 +81,29 @@ class SemilinearRows {
   void relax_site(double* u, const double* b, const Row<D>& row, Index i, double omega) const {
     const Index site = row.index * n_ + i;
     Linearisation sum = term(u[site]);
-    for_each_stencil_entry(linear_, site, [&](Index column, double value) {
-      sum.value += value * u[column];
-      sum.derivative += column == site ? value : 0;
+    const Coord<D> x = moved(row.start, D - 1, i);
+    linear_.for_each_offset(site, x, [&](Coord<D> y, double value) {
+      std::transform(y.begin(), y.end(), x.begin(), y.begin(), std::plus<>());
+      sum.value += value * linear_.value_at(u, y);
+      sum.derivative += y == x ? value : 0;
     });
     u[site] += newton_step(b[site] - sum.value, sum.derivative, omega);
   }
 
-  PoissonRows<double, D, Serial> linear_;
+  PoissonRows<double, D, Comm> linear_;
   Index n_;
 };
 
 }  // namespace detail
 
 /// The nonlinear operator −Δu + g(u), with the boundaries of its mesh.
-template <int D, LocalTerm G>
-class Semilinear : public detail::ScalarOperator<detail::SemilinearRows<D, G>, double, D> {
+template <int D, LocalTerm G, Communicator Comm = Serial>
+class Semilinear
+    : public detail::ScalarOperator<detail::SemilinearRows<D, G, Comm>, double, D, Comm> {
  public:
   static constexpr bool nonlinear = true;
 
-  explicit Semilinear(const Mesh<D>& mesh, G term = {})
+  explicit Semilinear(const Mesh<D, Comm>& mesh, G term = {})
       : Semilinear::ScalarOperator({mesh, std::move(term)}) {}
 
   /// g, whose parameters may be changed.
@@ -106,7 +111,7 @@ class Semilinear : public detail::ScalarOperator<detail::SemilinearRows<D, G>, d
   [[nodiscard]] const G& term() const { return this->rows_.term; }
 
   /// See MeshOperator.
-  [[nodiscard]] Semilinear rediscretised(const Mesh<D>& other) const {
+  [[nodiscard]] Semilinear rediscretised(const Mesh<D, Comm>& other) const {
     return Semilinear(other, term());
   }
 };
@@ -145,11 +150,11 @@ struct MassTerm {
 }  // namespace pde
 
 /// The Bratu problem.
-template <int D>
-using Bratu = Semilinear<D, pde::BratuTerm>;
+template <int D, Communicator Comm = Serial>
+using Bratu = Semilinear<D, pde::BratuTerm, Comm>;
 
 /// The φ⁴ field equation.
-template <int D>
-using Phi4 = Semilinear<D, pde::Phi4Term>;
+template <int D, Communicator Comm = Serial>
+using Phi4 = Semilinear<D, pde::Phi4Term, Comm>;
 
 }  // namespace latmg

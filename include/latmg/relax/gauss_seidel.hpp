@@ -7,7 +7,7 @@
 
 namespace latmg::relax {
 
-/// Satisfies each equation in turn by changing its own unknown. It runs on one thread.
+/// Satisfies each equation in turn by changing its own unknown. It runs on one thread of one rank.
 struct GaussSeidel {
   /// Over-relaxation factor, between 0 and 2.
   double omega = 1;
@@ -16,12 +16,14 @@ struct GaussSeidel {
   bool symmetric = false;
 
   template <detail::PointRelaxable A>
-  void relax(const A& a, Out<A> x, In<A> b, int sweeps = 1) const {
+  requires(!Distributed<typename A::Vector>) void relax(const A& a, Out<A> x, In<A> b,
+                                                        int sweeps = 1) const {
     run(a, x, b, sweeps, true);
   }
 
   template <detail::PointRelaxable A>
-  void relax_after(const A& a, Out<A> x, In<A> b, int sweeps = 1) const {
+  requires(!Distributed<typename A::Vector>) void relax_after(const A& a, Out<A> x, In<A> b,
+                                                              int sweeps = 1) const {
     run(a, x, b, sweeps, !symmetric);
   }
 

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "latmg/cycle/policies.hpp"
+#include "latmg/grid/detail/stencil_rows.hpp"
 #include "latmg/grid/field.hpp"
 #include "latmg/relax/detail/point.hpp"
 #include "latmg/relax/red_black.hpp"
@@ -15,8 +16,9 @@ namespace latmg {
 /// An operator on part of a lattice. `inside(site)` says which part; each of the other sites has
 /// the equation x = b, and no coupling.
 template <class A>
-concept MaskedOperator = RowOperator<A> && LatticeField<typename A::Vector> &&
-    requires(const A& a, Index site) {
+concept MaskedOperator =
+    (RowOperator<A> ||
+     detail::HasStencil<A>)&&LatticeField<typename A::Vector>&& requires(const A& a, Index site) {
   { a.inside(site) } -> std::same_as<bool>;
 };
 
@@ -28,28 +30,31 @@ class NearBoundarySmoother {
   NearBoundarySmoother(const A& a, Inner inner, int sweeps, int width)
       : inner_(std::move(inner)), sweeps_(sweeps) {
     const auto lattice = a.make_vector().lattice();
-    std::vector<bool> reached(lattice.volume());
-    std::vector<Index> layer;
-    for (Index site = 0; site < lattice.volume(); ++site) {
-      if (!a.inside(site)) {
-        layer.push_back(site);
-      }
-    }
-    for (int distance = 0; distance < width; ++distance) {
-      const auto start = std::ssize(sites_);
-      for (const Index site : layer) {
+    // The distance from the outside, as far as it is known.
+    Field<float, decltype(lattice)::dimensions, typename decltype(lattice)::Ranks> distances(
+        lattice);
+    const auto far = static_cast<float>(width + 1);
+    const double outside = sum_over_sites(lattice, [&](Index site, const auto&) {
+      distances[site] = a.inside(site) ? far : 0;
+      return a.inside(site) ? 0.0 : 1.0;
+    });
+    for (int round = 0; round < width && outside > 0; ++round) {
+      const auto before = distances;
+      const Halo around(before);
+      for_each_site(lattice, [&](Index site, const auto& x) {
         for (int k = 0; k < 2 * lattice.dimensions; ++k) {
-          const Index next = lattice.neighbour(lattice.coord(site), k / 2, k % 2 == 0 ? 1 : -1);
-          if (a.inside(next) && !reached[next]) {
-            reached[next] = true;
-            sites_.push_back(next);
-          }
+          distances[site] =
+              std::min(distances[site], around(moved(x, k / 2, k % 2 == 0 ? 1 : -1)) + 1);
         }
-      }
-      layer.assign(sites_.begin() + start, sites_.end());
+      });
     }
-    std::sort(sites_.begin(), sites_.end());
-    share_ = static_cast<double>(sites_.size()) / static_cast<double>(lattice.volume());
+    for (Index site = 0; site < distances.size(); ++site) {
+      if (distances[site] > 0 && distances[site] < far) {
+        sites_.push_back(site);
+      }
+    }
+    share_ = static_cast<double>(sites_.size()) / static_cast<double>(lattice.local_volume());
+    sweeps_ = outside > 0 ? sweeps : 0;
   }
 
   [[nodiscard]] double sweep_cost() const { return detail::sweep_cost(inner_) + sweeps_ * share_; }
@@ -67,8 +72,17 @@ class NearBoundarySmoother {
  private:
   void relax_strip(const A& a, Out<A> x, In<A> b, int sweeps, bool forward) const {
     for (int sweep = 0; sweep < sweeps * sweeps_; ++sweep) {
+      if constexpr (!RowOperator<A>) {
+        row_kernels(a).start_exchange(x.data());
+        x.communicator().wait();
+      }
       for (std::size_t i = 0; i < sites_.size(); ++i) {
-        gauss_seidel_step(a, x, b, sites_[forward ? i : sites_.size() - 1 - i], 1);
+        const Index site = sites_[forward ? i : sites_.size() - 1 - i];
+        if constexpr (RowOperator<A>) {
+          gauss_seidel_step(a, x, b, site, 1);
+        } else {
+          row_kernels(a).relax_site(x.data(), b.data(), site);
+        }
       }
     }
   }

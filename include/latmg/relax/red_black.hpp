@@ -2,10 +2,13 @@
 /// Gauss-Seidel relaxation in checkerboard order (Brandt §3.1).
 #pragma once
 
+#include <algorithm>
+#include <array>
 #include <optional>
 
 #include "latmg/grid/detail/row_kernels.hpp"
 #include "latmg/grid/field.hpp"
+#include "latmg/grid/mesh.hpp"
 #include "latmg/relax/detail/point.hpp"
 
 namespace latmg {
@@ -14,6 +17,49 @@ namespace detail {
 /// An operator on lattice fields whose sites can be relaxed by colour.
 template <class A>
 concept Colourable = PointRelaxable<A> && LatticeField<typename A::Vector>;
+
+/// The ends of an odd periodic side are neighbours of one colour. If they are on different ranks
+/// they must take turns, with an exchange between, or the sweep smooths like Jacobi's there.
+template <int D>
+class OddRings {
+ public:
+  template <class Comm>
+  explicit OddRings(const Mesh<D, Comm>& mesh) : length_(row_length(mesh.lattice())) {
+    for (int axis = 0; axis < D; ++axis) {
+      if (mesh.lattice().is_split(axis) && mesh.lattice().extent(axis) % 2 == 1 &&
+          mesh.boundary(axis) == Boundary::periodic) {
+        turns_ = 2;
+        starts_here_[axis] = mesh.lattice().origin()[axis] == 0;
+      }
+    }
+  }
+
+  [[nodiscard]] int turns() const { return turns_; }
+
+  /// Lets relax_row() change only the sites of a row whose turn it is.
+  template <class Real>
+  void relax(Real* field, const Row<D>& row, int turn, FunctionRef<void()> relax_row) const {
+    bool due = turn == 0;
+    for (int axis = 0; axis < D - 1; ++axis) {
+      due = due != (starts_here_[axis] && row.start[axis] == 0);
+    }
+    if (!starts_here_[D - 1]) {
+      due ? relax_row() : void();
+      return;
+    }
+    Real* waiting = field + row.index * length_ + (due ? 0 : 1);
+    const Index count = due ? 1 : length_ - 1;
+    Real* kept = scratch<Real, OddRings>(count);
+    std::copy_n(waiting, count, kept);
+    relax_row();
+    std::copy_n(kept, count, waiting);
+  }
+
+ private:
+  Index length_;
+  int turns_ = 1;
+  std::array<bool, D> starts_here_{};
+};
 
 template <Colourable A>
 struct RedBlackSmoother {
@@ -36,10 +82,18 @@ struct RedBlackSmoother {
     const bool reverse = symmetric && corrected;
     if constexpr (HasRowKernels<A>) {
       const auto& kernels = row_kernels(a);
-      const int colours = kernels.colours();
-      const auto half_sweep = [&](int stage, Index slab) {
+      const OddRings rings(kernels.mesh());
+      const int colours = kernels.colours() * rings.turns();
+      const auto half_sweep = [&](int stage, Index slab, RowSet rows) {
         const int colour = reverse ? colours - 1 - stage % colours : stage % colours;
-        for_each_row(x.lattice(), slab, [&](const auto& row) {
+        for_each_row(x.lattice(), slab, rows, [&](const auto& row) {
+          if constexpr (std::remove_cvref_t<decltype(x.communicator())>::distributed) {
+            if (rings.turns() == 2) {
+              rings.relax(x.data(), row, colour % 2,
+                          [&] { kernels.relax(x.data(), b.data(), row, colour / 2, omega); });
+              return;
+            }
+          }
           kernels.relax(x.data(), b.data(), row, colour, omega);
         });
       };

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <functional>
 #include <numeric>
 #include <optional>
 #include <utility>
@@ -21,8 +22,8 @@ namespace detail {
 template <int D>
 using Places = std::array<std::vector<Index>, D>;
 
-template <int D>
-Places<D> uniform_places(const Lattice<D>& lattice) {
+template <int D, class Comm>
+Places<D> uniform_places(const Lattice<D, Comm>& lattice) {
   Places<D> places;
   for (int axis = 0; axis < D; ++axis) {
     places[axis].resize(lattice.extent(axis) + 1);
@@ -32,20 +33,17 @@ Places<D> uniform_places(const Lattice<D>& lattice) {
 }
 
 /// A coarse level: 3^D points on sites that are a subset of the finest ones, so nearly uniform.
-template <RealScalar Real, int D>
-class GalerkinOperator : public StoredStencil<Real, D> {
+template <RealScalar Real, int D, Communicator Comm>
+class GalerkinOperator : public StoredStencil<Real, D, Comm> {
  public:
-  GalerkinOperator(StencilRows<Real, D> rows, Places<D> places)
-      : StoredStencil<Real, D>(std::move(rows)), places_(std::move(places)) {}
+  GalerkinOperator(StencilRows<Real, D, Comm> rows, Places<D> places)
+      : StoredStencil<Real, D, Comm>(std::move(rows)), places_(std::move(places)) {}
 
   [[nodiscard]] const Places<D>& places() const { return places_; }
 
  private:
   Places<D> places_;
 };
-
-template <class A>
-concept HasStencil = HasRowKernels<A> && RowOperator<A>;
 
 /// Chooses `count` of the sites of an axis, as evenly as it can, and interpolates between
 /// them, linearly or for order 1 from the one before. Returns the interpolation, and leaves the
@@ -87,11 +85,11 @@ AxisMap<Real> nested_map(std::vector<Index>& places, Index count, Boundary bound
   return {n, count, entries};
 }
 
-template <RealScalar Real, int D>
-class GalerkinTransfer : public TensorTransfer<Real, D> {
+template <RealScalar Real, int D, Communicator Comm>
+class GalerkinTransfer : public TensorTransfer<Real, D, Comm> {
  public:
   template <HasStencil A>
-  static GalerkinTransfer make(const A& a, const Mesh<D>& coarse, int order) {
+  static GalerkinTransfer make(const A& a, const Mesh<D, Comm>& coarse, int order) {
     Places<D> places = uniform_places(a.lattice());
     if constexpr (requires { a.places(); }) {
       places = a.places();
@@ -101,25 +99,27 @@ class GalerkinTransfer : public TensorTransfer<Real, D> {
       axes[axis] = nested_map<Real>(places[axis], coarse.lattice().extent(axis),
                                     coarse.boundary(axis), order);
     }
-    TensorMap<Real, D> map(a.lattice(), coarse.lattice(), std::move(axes),
-                           a.mesh().cell_volume() / coarse.cell_volume());
+    TensorMap<Real, D, Comm> map(a.lattice(), coarse.lattice(), axes,
+                                 a.mesh().cell_volume() / coarse.cell_volume());
     map.set_envelope(envelope_of(a));
-    return {std::move(map), coarse, std::move(places)};
+    return {std::move(map), std::move(axes), coarse, std::move(places)};
   }
 
   /// R A P, formed one axis at a time: on the stencil, a tensor product needs no other index.
   template <HasStencil A>
-  [[nodiscard]] GalerkinOperator<Real, D> coarse_operator(const A& a) const {
-    StencilRows<Real, D> rows =
+  [[nodiscard]] GalerkinOperator<Real, D, Comm> coarse_operator(const A& a) const {
+    const Real* envelope = this->envelope();
+    RowHalo<Real, D, Comm> around(a.lattice(), field_layout(a.lattice(), 1));
+    if (envelope != nullptr) {
+      around.exchange(envelope);
+    }
+    StencilRows<Real, D, Comm> rows =
         project_axis(0, a.mesh(), [&](Index site, const Coord<D>& x, const auto& visit) {
-          const Real* envelope = this->envelope();
           row_kernels(a).for_each_offset(site, x, [&](const Coord<D>& offset, Real value) {
             if (envelope != nullptr) {
               Coord<D> y{};
-              for (int axis = 0; axis < D; ++axis) {
-                y[axis] = wrap(x[axis] + offset[axis], a.lattice().extent(axis));
-              }
-              value *= envelope[site] * envelope[a.lattice().index(y)];
+              std::transform(x.begin(), x.end(), offset.begin(), y.begin(), std::plus<>());
+              value *= envelope[site] * *around.cell(envelope, y);
             }
             visit(offset, value);
           });
@@ -134,8 +134,12 @@ class GalerkinTransfer : public TensorTransfer<Real, D> {
   }
 
  private:
-  GalerkinTransfer(TensorMap<Real, D> map, const Mesh<D>& coarse, Places<D> places)
-      : TensorTransfer<Real, D>(std::move(map)), coarse_(coarse), places_(std::move(places)) {}
+  GalerkinTransfer(TensorMap<Real, D, Comm> map, std::array<AxisMap<Real>, D> axes,
+                   const Mesh<D, Comm>& coarse, Places<D> places)
+      : TensorTransfer<Real, D, Comm>(std::move(map)),
+        whole_axes_(std::move(axes)),
+        coarse_(coarse),
+        places_(std::move(places)) {}
 
   /// For a masked operator, a function that is 1 in the bulk and falls towards the edge: the
   /// constant after one Jacobi sweep. Coarse functions that were simply cut off there would have
@@ -144,8 +148,8 @@ class GalerkinTransfer : public TensorTransfer<Real, D> {
   static Buffer<Real> envelope_of(const A& a) {
     if constexpr (requires { row_kernels(a).mask(); }) {
       if (const Real* mask = row_kernels(a).mask()) {
-        const StencilRows<Real, D>& rows = row_kernels(a);
-        Buffer<Real> envelope(a.lattice().volume());
+        const StencilRows<Real, D, Comm>& rows = row_kernels(a);
+        Buffer<Real> envelope(a.lattice().local_volume());
         const auto image = [&] {
           auto result = a.make_vector();
           a.apply(result, FieldView(a.lattice(), mask));
@@ -162,37 +166,81 @@ class GalerkinTransfer : public TensorTransfer<Real, D> {
   }
 
   template <class Entries>
-  [[nodiscard]] StencilRows<Real, D> project_axis(int axis, const Mesh<D>& fine,
-                                                  const Entries& entries) const {
+  [[nodiscard]] StencilRows<Real, D, Comm> project_axis(int axis, const Mesh<D, Comm>& fine,
+                                                        const Entries& entries) const {
     const Index n = fine.lattice().extent(axis);
     const Index m = coarse_.lattice().extent(axis);
-    const Mesh<D> coarse = fine.resized(moved(fine.lattice().extents(), axis, m - n));
-    const AxisMap<Real>& up = this->axis(axis);
+    const Lattice<D, Comm>& sites = fine.lattice();
+    const Mesh<D, Comm> coarse =
+        fine.resized(moved(sites.extents(), axis, m - n), coarse_.lattice().is_split(axis)
+                                                              ? sites.communicator()
+                                                              : sites.communicator().merged(axis));
+    const AxisMap<Real>& up = whole_axes_[axis];
     const AxisMap<Real> down = up.transposed(fine.spacing(axis) / coarse.spacing(axis));
-    StencilRows<Real, D> result(coarse, StencilShape::box);
-    for_each_site(coarse.lattice(), [&](Index site, const Coord<D>& x) {
-      std::array<double, StencilRows<Real, D>::most_points> sums{};
-      down.for_each_tap(x[axis], [&](Index i, double left) {
-        const Coord<D> y = moved(x, axis, wrap(i, n) - x[axis]);
-        entries(fine.lattice().index(y), y, [&](Coord<D> offset, double value) {
+    StencilRows<Real, D, Comm> result(coarse, StencilShape::box);
+    const int points = result.points();
+    // What this rank's fine equations give to coarse equation X, which is x along the other axes.
+    const auto project = [&](const Coord<D>& x, Index place, const auto& put) {
+      std::array<double, StencilRows<Real, D, Comm>::most_points> sums{};
+      down.for_each_tap(place, [&](Index i, double left) {
+        const Coord<D> y = moved(x, axis, wrap(i, n) - sites.origin()[axis] - x[axis]);
+        if (y[axis] < 0 || y[axis] >= sites.local_extents()[axis]) {
+          return;
+        }
+        entries(sites.index(y), y, [&](Coord<D> offset, double value) {
           const Index k = i + offset[axis];
           up.for_each_tap(wrap(k, n), [&](Index j, double right) {
             // Along an axis of one site every neighbour is the site itself.
-            offset[axis] = m == 1 ? 0 : j + (k - wrap(k, n)) / n * m - x[axis];
+            offset[axis] = m == 1 ? 0 : j + (k - wrap(k, n)) / n * m - place;
             sums[result.point(offset)] += left * value * right;
           });
         });
       });
-      for (int p = 0; p < result.points(); ++p) {
-        result.at(site, p) = static_cast<Real>(sums[p]);
+      for (int p = 0; p < points; ++p) {
+        put(p) = static_cast<Real>(sums[p]);
       }
+    };
+    const Window<D, Comm> window(coarse.lattice(), sites.communicator(), [&](int mu, int place) {
+      const Interval own = part_of(sites, mu, place);
+      const Interval reached = mu != axis             ? own
+                               : sites.is_split(axis) ? up.inputs_of(own)
+                                                      : Interval{0, m};
+      return mu == axis && reached.size() > m ? Interval{0, m} : reached;
     });
+    // Along an axis that is whole there is nothing to add up, and no buffer.
+    Buffer<Real> summed = sites.is_split(axis)
+                              ? Buffer<Real>(coarse.lattice().local_volume() * points)
+                              : Buffer<Real>();
+    window.accumulate(summed.data(), points, [&](Real* parts) {
+      for_each_site(window.box(), [&](Index site, const Coord<D>& x) {
+        project(x, wrap(x[axis] + window.origin()[axis], m), [&](int p) -> Real& {
+          return parts == nullptr ? result.at(site, p) : parts[site * points + p];
+        });
+      });
+    });
+    parallel_for(summed.size(), summed.size(),
+                 [&](Index i) { result.at(i / points, i % points) = summed[i]; });
     return result;
   }
 
-  Mesh<D> coarse_;
+  std::array<AxisMap<Real>, D> whole_axes_;
+  Mesh<D, Comm> coarse_;
   Places<D> places_;
 };
+
+template <HasStencil A>
+using MaybeGalerkinTransfer =
+    std::optional<GalerkinTransfer<ScalarOf<typename A::Vector>, dimensions_of<A>, RanksOf<A>>>;
+
+template <HasStencil A>
+MaybeGalerkinTransfer<A> galerkin_transfer(const A& a, Index coarsest_sites, int order,
+                                           bool sampler = false) {
+  require(order == 1 || order == 2, "the order of interpolation must be 1 or 2, not ", order);
+  if (const auto coarse = coarser_mesh(a.mesh(), coarsest_sites, sampler)) {
+    return MaybeGalerkinTransfer<A>::value_type::make(a, *coarse, order);
+  }
+  return std::nullopt;
+}
 
 }  // namespace detail
 
@@ -208,16 +256,8 @@ struct Galerkin {
   int order = 2;
 
   template <detail::HasStencil A>
-  [[nodiscard]] std::optional<
-      detail::GalerkinTransfer<ScalarOf<typename A::Vector>, detail::dimensions_of<A>>>
-  prepare(const A& a, int /*depth*/ = 0) const {
-    detail::require(order == 1 || order == 2, "the order of interpolation must be 1 or 2, not ",
-                    order);
-    if (const auto coarse = detail::coarser_mesh(a.mesh(), coarsest_sites)) {
-      return detail::GalerkinTransfer<ScalarOf<typename A::Vector>, detail::dimensions_of<A>>::make(
-          a, *coarse, order);
-    }
-    return std::nullopt;
+  [[nodiscard]] detail::MaybeGalerkinTransfer<A> prepare(const A& a, int /*depth*/ = 0) const {
+    return detail::galerkin_transfer(a, coarsest_sites, order);
   }
 };
 

@@ -20,7 +20,7 @@ namespace latmg {
 /// equation lies half a step beyond its site.
 template <class A>
 concept MeshOperator = Operator<A> && LatticeField<typename A::Vector> && requires(const A& a) {
-  { a.mesh().lattice().communicator() } -> std::same_as<const Serial&>;
+  a.mesh().lattice().extents();
   { a.rediscretised(a.mesh()) } -> Operator;
 };
 
@@ -30,44 +30,47 @@ template <class A>
 inline constexpr int dimensions_of =
     std::remove_cvref_t<decltype(std::declval<typename A::Vector>().lattice())>::dimensions;
 
+template <class A>
+using RanksOf = std::remove_cvref_t<decltype(std::declval<typename A::Vector>().communicator())>;
+
 /// A TensorMap as a Transfer, applied to each component alike.
-template <Scalar T, int D>
-class TensorTransfer : public TensorMap<RealOf<T>, D> {
-  using Map = TensorMap<RealOf<T>, D>;
+template <Scalar T, int D, Communicator Comm>
+class TensorTransfer : public TensorMap<RealOf<T>, D, Comm> {
+  using Map = TensorMap<RealOf<T>, D, Comm>;
 
  public:
   static constexpr bool fuses_passes = true;
 
   explicit TensorTransfer(Map map) : Map(std::move(map)) {}
 
-  void restrict_residual(FieldView<T, D> coarse, FieldView<const T, D> fine) const {
-    latmg::set_zero(coarse);
-    Map::add_restriction(as_reals(coarse.data()), as_reals(fine.data()), width(fine));
+  void restrict_residual(FieldView<T, D, Comm> coarse, FieldView<const T, D, Comm> fine) const {
+    Map::restrict_to(as_reals(coarse.data()), as_reals(fine.data()), width(fine));
   }
 
-  void add_interpolant(FieldView<T, D> fine, FieldView<const T, D> coarse) const {
+  void add_interpolant(FieldView<T, D, Comm> fine, FieldView<const T, D, Comm> coarse) const {
     Map::add_interpolant(as_reals(fine.data()), as_reals(coarse.data()), width(coarse));
   }
 
  protected:
-  static void overwrite(const Map& map, FieldView<T, D> to, FieldView<const T, D> from) {
+  static void overwrite(const Map& map, FieldView<T, D, Comm> to,
+                        FieldView<const T, D, Comm> from) {
     map.interpolate(as_reals(to.data()), as_reals(from.data()), width(from));
   }
 
  private:
-  static Index width(FieldView<const T, D> field) {
+  static Index width(FieldView<const T, D, Comm> field) {
     return (ComplexScalar<T> ? 2 : 1) * field.components();
   }
 };
 
-template <Scalar T, int D>
-class MeshTransfer : public TensorTransfer<T, D> {
+template <Scalar T, int D, Communicator Comm>
+class MeshTransfer : public TensorTransfer<T, D, Comm> {
   using Real = RealOf<T>;
 
  public:
   template <MeshOperator A>
-  MeshTransfer(const A& a, const Mesh<D>& coarse, int order)
-      : TensorTransfer<T, D>(mesh_map<Real>(a.mesh(), coarse, order)),
+  MeshTransfer(const A& a, const Mesh<D, Comm>& coarse, int order)
+      : TensorTransfer<T, D, Comm>(mesh_map<Real>(a.mesh(), coarse, order)),
         coarse_(coarse),
         cubic_(mesh_map<Real>(a.mesh(), coarse, 4, Ends::one_sided)),
         injection_(mesh_map<Real>(coarse, a.mesh(), 2, Ends::one_sided)) {}
@@ -78,18 +81,18 @@ class MeshTransfer : public TensorTransfer<T, D> {
   }
 
   /// The fine field at the coarse sites, interpolated linearly where they are not fine sites.
-  void restrict_solution(FieldView<T, D> coarse, FieldView<const T, D> fine) const {
+  void restrict_solution(FieldView<T, D, Comm> coarse, FieldView<const T, D, Comm> fine) const {
     this->overwrite(injection_, coarse, fine);
   }
 
-  void interpolate_solution(FieldView<T, D> fine, FieldView<const T, D> coarse) const {
+  void interpolate_solution(FieldView<T, D, Comm> fine, FieldView<const T, D, Comm> coarse) const {
     this->overwrite(cubic_, fine, coarse);
   }
 
  private:
-  Mesh<D> coarse_;
-  TensorMap<Real, D> cubic_;
-  TensorMap<Real, D> injection_;
+  Mesh<D, Comm> coarse_;
+  TensorMap<Real, D, Comm> cubic_;
+  TensorMap<Real, D, Comm> injection_;
 };
 
 /// Transfers each component of a staggered system between the places where it really lies (§3.4).
@@ -123,7 +126,7 @@ class StaggeredTransfer {
   void restrict_residual(View coarse, ConstView fine) {
     latmg::set_zero(coarse);
     by_component(coarse, fine, coarse_, fine_,
-                 [&](int c) { equations_[c].add_restriction(coarse_.data(), fine_.data(), 1); });
+                 [&](int c) { equations_[c].restrict_to(coarse_.data(), fine_.data(), 1); });
   }
 
   void add_interpolant(View fine, ConstView coarse) { interpolate(linear_, fine, coarse); }
@@ -161,7 +164,7 @@ class StaggeredTransfer {
 
 template <class A>
 struct MeshTransferFor {
-  using Type = MeshTransfer<ScalarOf<typename A::Vector>, dimensions_of<A>>;
+  using Type = MeshTransfer<ScalarOf<typename A::Vector>, dimensions_of<A>, RanksOf<A>>;
 };
 
 template <class A>

@@ -22,14 +22,32 @@ constexpr Index padded_rows(Index rows) {
   return round_up(rows, lanes<Real> / 2);
 }
 
+/// Memory that products fetch in order while they work on something else, at `pace` bytes for each
+/// pack of their matrix. That keeps the memory busy while they run from the cache.
+struct Lookahead {
+  const char* memory = nullptr;
+  Index bytes = 0;
+  Index pace = 0;
+  Index due = 0;
+  Index done = 0;
+
+  [[gnu::always_inline]] void fetch(int packs) {
+    for (due += pace * packs; done < std::min(due, bytes); done += 64) {
+      prefetch(memory, done);
+    }
+  }
+};
+
 /// A tile of Packs × Columns of C += sign·A·B, held in registers. Strides count reals.
 template <int Packs, int Columns, RealScalar Real>
 void multiply_tile(Real* c, const Real* a, Index stride, const Real* b, Index b_stride, Index inner,
-                   Real sign) {
+                   Real sign, Lookahead* next) {
   using P = Pack<Real>;
+  Lookahead ahead = next != nullptr ? *next : Lookahead{};
   std::array<std::array<P, Packs>, Columns> by_re{};
   std::array<std::array<P, Packs>, Columns> by_im{};
   for (Index k = 0; k < inner; ++k) {
+    ahead.fetch(Packs);
     std::array<P, Packs> column;
 #pragma GCC unroll 4
     for (int i = 0; i < Packs; ++i) {
@@ -46,6 +64,9 @@ void multiply_tile(Real* c, const Real* a, Index stride, const Real* b, Index b_
       }
     }
   }
+  if (next != nullptr) {
+    *next = ahead;
+  }
 #pragma GCC unroll 4
   for (int j = 0; j < Columns; ++j) {
 #pragma GCC unroll 4
@@ -58,18 +79,18 @@ void multiply_tile(Real* c, const Real* a, Index stride, const Real* b, Index b_
 
 template <int Columns, RealScalar Real>
 void multiply_columns(Real* c, const Real* a, Index stride, const Real* b, Index b_stride,
-                      Index inner, Real sign) {
+                      Index inner, Real sign, Lookahead* next) {
   // The accumulators must fit the registers: 32 with AVX-512, otherwise 16.
   constexpr int tall = simd_bytes == 64 || Columns == 1 ? 3 : 1;
   Index i = 0;
   for (; i + tall * lanes<Real> <= stride; i += tall * lanes<Real>) {
-    multiply_tile<tall, Columns>(c + i, a + i, stride, b, b_stride, inner, sign);
+    multiply_tile<tall, Columns>(c + i, a + i, stride, b, b_stride, inner, sign, next);
   }
   if constexpr (tall == 3) {
     if (stride - i == 2 * lanes<Real>) {
-      multiply_tile<2, Columns>(c + i, a + i, stride, b, b_stride, inner, sign);
+      multiply_tile<2, Columns>(c + i, a + i, stride, b, b_stride, inner, sign, next);
     } else if (stride - i == lanes<Real>) {
-      multiply_tile<1, Columns>(c + i, a + i, stride, b, b_stride, inner, sign);
+      multiply_tile<1, Columns>(c + i, a + i, stride, b, b_stride, inner, sign, next);
     }
   }
 }
@@ -78,30 +99,32 @@ void multiply_columns(Real* c, const Real* a, Index stride, const Real* b, Index
 /// are `b_stride` apart.
 template <RealScalar Real>
 void multiply_add(std::complex<Real>* c, int sign, const std::complex<Real>* a, Index rows,
-                  Index inner, const std::complex<Real>* b, Index b_stride = 0, Index columns = 1) {
+                  Index inner, const std::complex<Real>* b, Index b_stride = 0, Index columns = 1,
+                  Lookahead* next = nullptr) {
   Index j = 0;
   for (; j + 4 <= columns; j += 4) {
     multiply_columns<4>(as_reals(c + j * rows), as_reals(a), 2 * rows, as_reals(b + j * b_stride),
-                        2 * b_stride, inner, static_cast<Real>(sign));
+                        2 * b_stride, inner, static_cast<Real>(sign), next);
   }
   for (; j < columns; ++j) {
     multiply_columns<1>(as_reals(c + j * rows), as_reals(a), 2 * rows, as_reals(b + j * b_stride),
-                        0, inner, static_cast<Real>(sign));
+                        0, inner, static_cast<Real>(sign), next);
   }
 }
 
 template <int Columns, RealScalar Real>
-void adjoint_tile(std::complex<Real>* y, const Real* a, Index stride, const Real* x, Index ahead) {
+[[gnu::always_inline]] inline void adjoint_tile(std::complex<Real>* y, const Real* a, Index stride,
+                                                const Real* x, Lookahead& ahead) {
   using P = Pack<Real>;
   std::array<P, Columns> re{};
   std::array<P, Columns> minus_im{};
   for (Index i = 0; i < stride; i += lanes<Real>) {
+    ahead.fetch(Columns);
     const P right = load<P>(x + i);
     const P turned = times_i(right);
 #pragma GCC unroll 4
     for (int j = 0; j < Columns; ++j) {
       const P left = load<P>(a + j * stride + i);
-      prefetch(a + j * stride + i, ahead);
       re[j] += left * right;
       minus_im[j] += left * turned;
     }
@@ -116,17 +139,16 @@ void adjoint_tile(std::complex<Real>* y, const Real* a, Index stride, const Real
   }
 }
 
-/// y += A†x. A is rows × columns, with `rows` padded. Meanwhile it fetches the memory that lies
-/// `ahead` complex numbers further on.
+/// y += A†x. A is rows × columns, with `rows` padded.
 template <RealScalar Real>
 void adjoint_multiply_add(std::complex<Real>* y, const std::complex<Real>* a, Index rows,
-                          Index columns, const std::complex<Real>* x, Index ahead = 0) {
+                          Index columns, const std::complex<Real>* x, Lookahead ahead = {}) {
   Index j = 0;
   for (; j + 4 <= columns; j += 4) {
-    adjoint_tile<4>(y + j, as_reals(a + j * rows), 2 * rows, as_reals(x), 2 * ahead);
+    adjoint_tile<4>(y + j, as_reals(a + j * rows), 2 * rows, as_reals(x), ahead);
   }
   for (; j < columns; ++j) {
-    adjoint_tile<1>(y + j, as_reals(a + j * rows), 2 * rows, as_reals(x), 2 * ahead);
+    adjoint_tile<1>(y + j, as_reals(a + j * rows), 2 * rows, as_reals(x), ahead);
   }
 }
 

@@ -8,29 +8,22 @@
 #pragma once
 
 #include <algorithm>
-#include <concepts>
+#include <cstdint>
 
 #include "latmg/core/detail/simd.hpp"
 #include "latmg/core/threads.hpp"
 
 namespace latmg::detail {
 
-/// Calls body(stage, slab) for every stage and slab, in an order that respects the dependence
-/// above. `work` is the number of reals in one pass. Calls for stage s that run at the same time
-/// are more than min(2s + 2, 4) slabs apart, so a stage may update its field in place, and any
-/// stage but the first may add to coarse slabs that neighbouring fine slabs share.
-[[gnu::noinline]] inline void wavefront(Index slabs, Index work, int stages,
-                                        FunctionRef<void(int, Index)> body) {
-  const Index tiles = std::min<Index>(threads_for(work), slabs / (2 * stages + 4));
-  if (tiles == 0) {
-    [[maybe_unused]] const FlushSubnormals flush;
-    for (int stage = 0; stage < stages; ++stage) {
-      for (Index slab = 0; slab < slabs; ++slab) {
-        body(stage, slab);
-      }
-    }
-    return;
-  }
+using SlabBody = FunctionRef<void(int, Index)>;
+
+inline Index wavefront_tiles(Index slabs, Index work, int stages) {
+  return std::min<Index>(threads_for(work), slabs / (2 * stages + 4));
+}
+
+/// Both phases, but for the seams before number `first_seam`.
+inline void run_tiles(Index slabs, Index work, int stages, Index first_seam, SlabBody body) {
+  const Index tiles = wavefront_tiles(slabs, work, stages);
   parallel_for(tiles, work, [&](Index tile) {
     [[maybe_unused]] const FlushSubnormals flush;
     const Index begin = slabs * tile / tiles;
@@ -41,9 +34,9 @@ namespace latmg::detail {
       }
     }
   });
-  parallel_for(tiles, work, [&](Index tile) {
+  parallel_for(tiles - first_seam, work, [&](Index i) {
     [[maybe_unused]] const FlushSubnormals flush;
-    const Index seam = slabs * tile / tiles;
+    const Index seam = slabs * (i + first_seam) / tiles;
     for (int stage = 0; stage < stages; ++stage) {
       for (Index slab = seam - stage - 1; slab <= seam + stage; ++slab) {
         body(stage, slab < 0 ? slab + slabs : slab);
@@ -52,43 +45,113 @@ namespace latmg::detail {
   });
 }
 
-/// The shape of a pass, from which `pipeline` decides how many stages to fuse.
+/// Calls body(stage, slab) for every stage and slab, in an order that respects the dependence
+/// above. `work` is the number of reals in one pass. Calls for stage s that run at the same time
+/// are more than min(2s + 2, 4) slabs apart, so a stage may update its field in place, and any
+/// stage but the first may add to coarse slabs that neighbouring fine slabs share. The last slab
+/// always comes before the first, which on an odd ring has the same colours.
+[[gnu::noinline]] inline void wavefront(Index slabs, Index work, int stages, SlabBody body) {
+  if (wavefront_tiles(slabs, work, stages) > 0) {
+    run_tiles(slabs, work, stages, 0, body);
+    return;
+  }
+  [[maybe_unused]] const FlushSubnormals flush;
+  for (int stage = 0; stage < stages; ++stage) {
+    for (Index slab = -1; slab < slabs - 1; ++slab) {
+      body(stage, slab < 0 ? slabs - 1 : slab);
+    }
+  }
+}
+
+/// Along which axes other ranks hold the rest of the lattice.
+enum class Cuts : std::uint8_t { none, first_axis, others };
+
+/// The rows of a slab to work on. The outer ones have a neighbour on another rank. A slab gets
+/// either `all`, or `inner` and later `outer`; work that cannot be split is left to that second
+/// call.
+enum class RowSet : std::uint8_t { all, inner, outer };
+
 struct PassShape {
   Index slabs = 1;
-  Index work = 0;            ///< Reals in one field.
-  Index bytes = 0;           ///< Everything that the stages touch, fields and coefficients.
-  bool distributed = false;  ///< Halos must be exchanged between stages.
+  Index work = 0;   ///< Reals in one field.
+  Index bytes = 0;  ///< Everything that the stages touch, fields and coefficients.
+  Cuts cuts = Cuts::none;
+  /// A stage writes the field whose neighbours it reads, or adds to coarse slabs.
+  bool in_place = false;
 };
 
+/// The work of a pass. `start(stage)` begins to fill the halo of that stage's input, and `finish()`
+/// ends that.
+struct Stages {
+  FunctionRef<void(int)> start;
+  FunctionRef<void()> finish;
+  FunctionRef<void(int, Index, RowSet)> body;
+};
+
+/// One stage on some rows of all slabs.
+inline void run_stage(const PassShape& shape, int stage, RowSet rows, const Stages& stages) {
+  if (shape.in_place) {
+    wavefront(shape.slabs, shape.work, 2, [&](int second, Index slab) {
+      second == 1 ? stages.body(stage, slab, rows) : void();
+    });
+    return;
+  }
+  parallel_ranges(shape.slabs, shape.work, [&](Index begin, Index end) {
+    [[maybe_unused]] const FlushSubnormals flush;
+    for (Index slab = begin; slab < end; ++slab) {
+      stages.body(stage, slab, rows);
+    }
+  });
+}
+
+/// Runs stages `first` to `first + count − 1`, with each exchange under way while the rows that do
+/// not need it are worked on. Where only the first axis is cut they are still one wavefront, whose
+/// seam between ranks is filled in stage by stage.
+[[gnu::noinline]] inline void staged_pass(const PassShape& shape, int first, int count,
+                                          const Stages& stages) {
+  const auto whole = [&](int stage, Index slab) { stages.body(first + stage, slab, RowSet::all); };
+  if (shape.cuts == Cuts::none) {
+    count > 1 || shape.in_place ? wavefront(shape.slabs, shape.work, count, whole)
+                                : run_stage(shape, first, RowSet::all, stages);
+    return;
+  }
+  if (shape.cuts == Cuts::others || count == 1 ||
+      wavefront_tiles(shape.slabs, shape.work, count) == 0) {
+    for (int stage = first; stage < first + count; ++stage) {
+      stages.start(stage);
+      run_stage(shape, stage, RowSet::inner, stages);
+      stages.finish();
+      run_stage(shape, stage, RowSet::outer, stages);
+    }
+    return;
+  }
+  const auto at_both_ends = [&](int stage, Index from, Index to) {
+    parallel_for(2, shape.work / shape.slabs, [&](Index end) {
+      [[maybe_unused]] const FlushSubnormals flush;
+      for (Index depth = from; depth <= to; ++depth) {
+        whole(stage, end == 0 ? depth : shape.slabs - 1 - depth);
+      }
+    });
+  };
+  for (int stage = 0; stage < count; ++stage) {
+    stages.start(first + stage);
+    stage == 0 ? run_tiles(shape.slabs, shape.work, count, 1, whole)
+               : at_both_ends(stage, 1, stage);
+    stages.finish();
+    at_both_ends(stage, 0, 0);
+  }
+}
+
 /// Runs any number of stages, none of which writes the field whose neighbours it reads, as
-/// wavefronts that are shallow enough to stay in a core's cache. `exchange(stage)` fills the halo
-/// of that stage's input.
-[[gnu::noinline]] inline void pipeline(const PassShape& shape, int stages,
-                                       FunctionRef<void(int)> exchange,
-                                       FunctionRef<void(int, Index)> body) {
+/// wavefronts that are shallow enough to stay in a core's cache.
+inline void pipeline(const PassShape& shape, int count, const Stages& stages) {
   constexpr Index cache_bytes = Index{768} << 10;
   const Index by_cache = cache_bytes * shape.slabs / std::max<Index>(shape.bytes, 1);
   const Index by_range = (shape.slabs / threads_for(shape.work) - 4) / 2;
-  const int depth = shape.distributed
-                        ? 1
-                        : static_cast<int>(std::clamp<Index>(
-                              std::min(std::max<Index>(by_cache, 2), by_range), 1, 64));
-  for (int first = 0; first < stages; first += depth) {
-    const int count = std::min(depth, stages - first);
-    if (count > 1) {
-      wavefront(shape.slabs, shape.work, count,
-                [&](int stage, Index slab) { body(first + stage, slab); });
-      continue;
-    }
-    exchange(first);
-    const Index tiles = std::min<Index>(threads_for(shape.work), shape.slabs);
-    parallel_for(tiles, shape.work, [&](Index tile) {
-      [[maybe_unused]] const FlushSubnormals flush;
-      const Index end = shape.slabs * (tile + 1) / tiles;
-      for (Index slab = shape.slabs * tile / tiles; slab < end; ++slab) {
-        body(first, slab);
-      }
-    });
+  const auto depth =
+      static_cast<int>(std::clamp<Index>(std::min(std::max<Index>(by_cache, 2), by_range), 1, 64));
+  for (int first = 0; first < count; first += depth) {
+    staged_pass(shape, first, std::min(depth, count - first), stages);
   }
 }
 

@@ -15,6 +15,11 @@ namespace latmg::detail {
 /// The most unknowns that get a dense factorisation.
 inline constexpr Index most_dense_unknowns = 1024;
 
+template <Vector V>
+bool fits_dense_solver(const V& v) {
+  return !is_split(v) && static_cast<Index>(v.size()) <= most_dense_unknowns;
+}
+
 /// A dense LU factorisation, in double precision, of a matrix of T. Full pivoting reveals the rank,
 /// so a singular system gets one of its solutions.
 template <Scalar T>
@@ -80,7 +85,7 @@ auto make_direct_solver(const A& a, const Coarsening& coarsening) {
   } else {
     std::optional<DenseLu<ScalarOf<typename A::Vector>>> solver;
     typename A::Vector unit = a.make_vector();
-    if (static_cast<Index>(unit.size()) <= most_dense_unknowns) {
+    if (fits_dense_solver(unit)) {
       typename A::Vector image = a.make_vector();
       solver.emplace(unit.size(), [&](Index j) {
         unit.data()[j] = 1;

@@ -104,11 +104,11 @@ class CorrectionLevel : public LevelBase<A, Relax> {
 
   template <class Coarse>
   requires fused void descend(int sweeps, Coarse& coarse) {
-    auto&& coarse_b = coarse.restart();
-    latmg::set_zero(coarse_b);
-    smoother_->relax_between(a_, x(), b(), sweeps, false, NoStage{}, [&](Index slab) {
-      for_each_residual_row(a_, x(), b(), slab, [&](const auto& row, auto* values) {
-        down_->add_restricted_row(coarse_b.data(), row, values);
+    down_->restricting(coarse.restart().data(), 1, [&](const auto& window) {
+      smoother_->relax_between(a_, x(), b(), sweeps, false, NoStage{}, [&](Index slab) {
+        for_each_residual_row(a_, x(), b(), slab, [&](const auto& row, auto* values) {
+          down_->add_restricted_row(window, row, values);
+        });
       });
     });
     zero_ = false;
@@ -117,7 +117,7 @@ class CorrectionLevel : public LevelBase<A, Relax> {
 
   template <class Coarse>
   requires fused void ascend(Coarse& coarse, int sweeps) {
-    const auto* correction = coarse.solution().data();
+    const auto correction = down_->fetch(coarse.solution().data(), 1);
     smoother_->relax_between(
         a_, x(), b(), sweeps, true,
         [&](Index slab) { down_->add_interpolated_slab(x().data(), correction, slab); },
@@ -143,7 +143,9 @@ class CorrectionLevel : public LevelBase<A, Relax> {
       if (!measured_) {
         keep_residual_norm();
         fused_pass(
-            a_, x(), NoStage{}, 1, [&](int, Index slab) { measure(slab); }, NoStage{});
+            a_, x(), NoStage{}, 1,
+            [&](int, Index slab, RowSet rows) { rows == RowSet::inner ? void() : measure(slab); },
+            NoStage{});
       }
       double sum = std::accumulate(squares_.begin(), squares_.end(), 0.0);
       b().communicator().sum(std::span<double>(&sum, 1));

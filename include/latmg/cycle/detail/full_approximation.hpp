@@ -22,7 +22,7 @@ class FasLevel : public LevelBase<A, Relax> {
  public:
   FasLevel(A a, const Relax& relax, const Coarsening& coarsening, int depth)
       : Base(std::move(a), depth), down_(coarsening.prepare(a_, depth)) {
-    direct_ = !down_ && static_cast<Index>(a_.make_vector().size()) <= most_dense_unknowns;
+    direct_ = !down_ && fits_dense_solver(a_.make_vector());
     this->smoother_.emplace(make_smoother(relax, a_, depth));
     if (depth > 0) {
       start_.emplace(a_.make_vector());

@@ -48,13 +48,16 @@ class FusedCg {
   double step() {
     const double m2 = kernel_.mass() * kernel_.mass();
     const Hop<Real> out{1, odd_.half(0), 1, p.half(0)};
-    pipeline(
-        kernel_.pass_shape(), 2,
-        [&](int stage) { stage == 1 ? kernel_.exchange(0, p.half(0)) : void(); },
-        [&](int stage, Index slab) {
-          sums_[slab] = stage == 0 ? m2 * turn(slab, static_cast<Real>(beta_))
-                                   : sums_[slab] + kernel_.hop(slab, out);
-        });
+    pipeline(kernel_.pass_shape(), 2,
+             {[&](int stage) { stage == 1 ? kernel_.start_exchange(0, p.half(0)) : void(); },
+              [&] { p.communicator().wait(); },
+              [&](int stage, Index slab, RowSet rows) {
+                if (stage == 1) {
+                  sums_[slab] += kernel_.hop(slab, rows, out);
+                } else if (rows != RowSet::inner) {
+                  sums_[slab] = m2 * turn(slab, static_cast<Real>(beta_));
+                }
+              }});
     alpha_ = rho_ / total();
     const Hop<Real> back{
         0, r.half(0), alpha_, odd_.half(0), {{{1, r.half(0)}, {-alpha_ * m2, p.half(0)}}}};

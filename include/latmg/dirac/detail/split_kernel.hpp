@@ -191,10 +191,10 @@ class SplitKernel {
   [[nodiscard]] PassShape pass_shape() const {
     const Index reals = 2 * row_count(lattice_) * layout_.size();
     return {slab_count(lattice_), reals,
-            whole().coefficient_bytes() + 4 * reals * Index{sizeof(Real)}, Comm::distributed};
+            whole().coefficient_bytes() + 4 * reals * Index{sizeof(Real)}, cuts_of(lattice_)};
   }
 
-  void exchange(int half, const Real* values) const { halos_[half].exchange(values); }
+  void start_exchange(int half, const Real* values) const { halos_[half].start(values); }
 
   [[nodiscard]] SplitKaczmarz<Derived> kaczmarz(double omega) const { return {whole(), omega}; }
 

@@ -27,7 +27,7 @@ class StaggeredKernel
   using Split = SplitField<Real, D, Comm>;
   using Rows = RowHalo<Real, D, Comm>;
   template <class R>
-  using Loop = double (*)(const StaggeredKernel<R, D, Comm>&, Index, const Hop<R>&);
+  using Loop = double (*)(const StaggeredKernel<R, D, Comm>&, Index, RowSet, const Hop<R>&);
   using Loops = std::tuple<Loop<float>, Loop<double>>;
 
  public:
@@ -60,8 +60,8 @@ class StaggeredKernel
     return !to_even_ || adjoint == (half == 1);
   }
 
-  double hop(Index slab, const Hop<Real>& hop) const {
-    return std::get<Loop<Real>>(loops_)(*this, slab, hop);
+  double hop(Index slab, RowSet rows, const Hop<Real>& hop) const {
+    return std::get<Loop<Real>>(loops_)(*this, slab, rows, hop);
   }
 
   /// For Kaczmarz relaxation. On a side of 2 both hops reach the same site, and this is a bound.
@@ -147,9 +147,9 @@ class StaggeredRows {
   using P = Pack<Real, Split::width>;
 
  public:
-  static double hop(const Kernel& a, Index slab, const Hop<Real>& hop) {
+  static double hop(const Kernel& a, Index slab, RowSet rows, const Hop<Real>& hop) {
     P squares{};
-    for_each_row(a.lattice(), slab, [&](const Row<D>& row) {
+    for_each_row(a.lattice(), slab, rows, [&](const Row<D>& row) {
       for (int column = 0; column < a.columns(); ++column) {
         const Line line = describe(a, row, column, hop);
         const Index last = (line.length - 1) / Split::width * Split::width;

@@ -154,7 +154,7 @@ class WilsonKernel : public Halves<WilsonKernel<Real, D, Comm>, SplitField<Real,
     inverted_mass_ = this->mass();
   }
 
-  double hop(Index slab, Hop<Real> hop) const {
+  double hop(Index slab, RowSet rows, Hop<Real> hop) const {
     if (hop.invert && !clover_) {
       hop.scale /= this->mass();
       for (auto& term : hop.terms) {
@@ -162,12 +162,14 @@ class WilsonKernel : public Halves<WilsonKernel<Real, D, Comm>, SplitField<Real,
       }
     }
     double squares = 0;
-    for_each_row(this->lattice(), slab, [&](const Row<D>& row) {
+    for_each_row(this->lattice(), slab, rows, [&](const Row<D>& row) {
       WilsonLine<Real, D> line;
       line.links = links_->row(hop.half, row.index);
       line.clover = clover_ && hop.local != 0 ? clover_->row(hop.half, row.index) : nullptr;
       line.inverse = clover_ && hop.invert ? inverse_->row(hop.half, row.index) : nullptr;
       line.local = static_cast<Real>(hop.local);
+      line.next_line = this->column_stride();
+      line.components = this->components();
       line.sign = hop.adjoint ? -1 : 1;
       for (int column = 0; column < this->columns(); ++column) {
         this->describe(line, row, column, hop);

@@ -18,6 +18,19 @@ struct WilsonLine : SplitLine<Real, D> {
   const Real* inverse;  ///< Likewise, to multiply the result.
   Real local;           ///< The weight of the clover term.
   Real sign;            ///< Of the γ matrices, which is −1 in the adjoint.
+  Index next_line;      ///< The distance to the next row or column of a field.
+
+  /// Starts to fetch that line's part of the memory, in order: rows are too short for the hardware
+  /// to.
+  [[gnu::always_inline]] void fetch_next(const Real* runs, int component, Index j) const {
+    constexpr int width = SplitField<Real, D, Serial>::width;
+    constexpr int line = 64 / sizeof(Real);
+    for (int k = 0; k < 2 * width; k += line) {
+      prefetch(runs, next_line + 2 * (j * components + component * width) + k);
+    }
+  }
+
+  Index components;
 };
 
 /// H ψ(x) = Σ_μ [(1 − γ_μ) V_μ(x) ψ(x+μ) + (1 + γ_μ) V_−μ(x) ψ(x−μ)]. Each projector has rank
@@ -48,6 +61,12 @@ class WilsonRows {
       for (int c = 0; c < Spins * N; ++c) {
         const Packed value =
             c < block ? sum[c] : Packed{line.sign * sum[c].re, line.sign * sum[c].im};
+        if constexpr (D > 2) {
+          line.fetch_next(line.out, c, j);
+          for (int k = 0; k < line.terms; ++k) {
+            line.fetch_next(line.term[k], c, j);
+          }
+        }
         squares += line.put(line.with_terms(value, c, j), c, j);
       }
     }
@@ -87,6 +106,9 @@ class WilsonRows {
   static void add(Spinor& sum, const Line& line, const Real* link, Index j) {
     const auto psi = [&](int c) {
       if constexpr (Mu < D - 1) {
+        if constexpr (D > 2 && 2 * Mu + Back < 3) {  // the other rows are still in the cache
+          line.fetch_next(Back ? line.behind[Mu] : line.ahead[Mu], c, j);
+        }
         return line.get(Back ? line.behind[Mu] : line.ahead[Mu], c, j);
       } else {
         return line.template shifted<true>(Back ? line.previous : line.next, c, j);

@@ -15,14 +15,14 @@ namespace latmg::detail {
 
 /// The periodic −Δ + m² on fields of C components, which are the lanes of its packs: rows are too
 /// short in four dimensions to fill them with sites.
-template <int D, int C>
+template <int D, int C, Communicator Comm>
 class BundledLaplacian {
   using P = Pack<float, std::min(C, lanes<float>)>;
 
  public:
-  using Vector = Field<float, D>;
+  using Vector = Field<float, D, Comm>;
 
-  explicit BundledLaplacian(const Mesh<D>& mesh, double mass)
+  explicit BundledLaplacian(const Mesh<D, Comm>& mesh, double mass)
       : mesh_(mesh),
         mass_(mass),
         diagonal_(static_cast<float>(mass * mass)),
@@ -35,8 +35,8 @@ class BundledLaplacian {
     }
   }
 
-  [[nodiscard]] const Mesh<D>& mesh() const { return mesh_; }
-  [[nodiscard]] BundledLaplacian rediscretised(const Mesh<D>& other) const {
+  [[nodiscard]] const Mesh<D, Comm>& mesh() const { return mesh_; }
+  [[nodiscard]] BundledLaplacian rediscretised(const Mesh<D, Comm>& other) const {
     return BundledLaplacian(other, mass_);
   }
   [[nodiscard]] Vector make_vector() const { return Vector(mesh_.lattice(), C); }
@@ -65,9 +65,9 @@ class BundledLaplacian {
   /// out = weights[0]·x − weights[1]·Ax + weights[2]·b, on all sites or on one colour.
   void combine(float* out, const float* x, const float* b, std::array<float, 3> weights,
                std::optional<int> colour) const {
-    const Lattice<D>& lattice = mesh_.lattice();
-    wavefront(slab_count(lattice), lattice.volume() * C, 1, [&](int, Index slab) {
-      for_each_row(lattice, slab, [&](const Row<D>& row) {
+    const Lattice<D, Comm>& lattice = mesh_.lattice();
+    const auto on_slab = [&](int, Index slab, RowSet rows) {
+      for_each_row(lattice, slab, rows, [&](const Row<D>& row) {
         const Index n = row_length(lattice) * C;
         const Index handle = halo_.locate(row.start);
         std::array<const float*, 2 * D> sides{};
@@ -85,11 +85,11 @@ class BundledLaplacian {
         const Index stride = colour ? 2 * C : C;
         for (Index site = colour ? (lattice.parity(row.start) ^ *colour) * C : 0; site < n;
              site += stride) {
-          const Index left = site == 0 ? n - C : -C;
-          const Index right = site + C == n ? C - n : C;
+          const float* left = site == 0 ? halo_.end(x, handle, -1).cell : own + site - C;
+          const float* right = site + C == n ? halo_.end(x, handle, 1).cell : own + site + C;
           for (Index i = site; i < site + C; i += width_of<P>) {
             P sum = centre * load<P>(own + i) + forcing * load<P>(source + i) +
-                    hops[D - 1] * (load<P>(own + i + left) + load<P>(own + i + right));
+                    hops[D - 1] * (load<P>(left + (i - site)) + load<P>(right + (i - site)));
 #pragma GCC unroll 3
             for (int axis = 0; axis < D - 1; ++axis) {
               sum += hops[axis] * (load<P>(sides[2 * axis] + i) + load<P>(sides[2 * axis + 1] + i));
@@ -98,26 +98,28 @@ class BundledLaplacian {
           }
         }
       });
-    });
+    };
+    staged_pass({slab_count(lattice), lattice.local_volume() * C, 0, cuts_of(lattice), true}, 0, 1,
+                {[&](int) { halo_.start(x); }, [&] { halo_.finish(); }, on_slab});
   }
 
-  Mesh<D> mesh_;
+  Mesh<D, Comm> mesh_;
   double mass_;
   float diagonal_;
   std::array<float, D> couplings_{};
-  RowHalo<float, D, Serial> halo_;
+  mutable RowHalo<float, D, Comm> halo_;
 };
 
 /// The mass is far below the lowest momentum, and only keeps global rotations out.
-template <int C, int D>
-auto make_algebra_preconditioner(const Lattice<D>& lattice) {
+template <int C, int D, Communicator Comm>
+auto make_algebra_preconditioner(const Lattice<D, Comm>& lattice) {
   const double mass = 1.0 / static_cast<double>(*std::max_element(lattice.extents().begin(),
                                                                   lattice.extents().end()));
   if constexpr (C == 1) {
-    return Multigrid<Poisson<D, float>, relax::RedBlack, transfer::Linear>(
-        Poisson<D, float>(lattice, mass), {}, {16});
+    return Multigrid<Poisson<D, float, Comm>, relax::RedBlack, transfer::Linear>(
+        Poisson<D, float, Comm>(lattice, mass), {}, {16});
   } else {
-    using A = BundledLaplacian<D, C>;
+    using A = BundledLaplacian<D, C, Comm>;
     return Multigrid<A, typename A::Smoother, transfer::Linear>(A(lattice, mass), {}, {16});
   }
 }

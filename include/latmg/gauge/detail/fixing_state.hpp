@@ -4,6 +4,8 @@
 
 #include <array>
 #include <cmath>
+#include <span>
+#include <vector>
 
 #include "latmg/gauge/detail/packed_matrix.hpp"
 #include "latmg/gauge/field.hpp"
@@ -14,7 +16,7 @@ namespace latmg::detail {
 /// W(x) = Σ_μ [Uᵍ_μ(x) + Uᵍ_μ(x−μ)†]: the link trace is half the sum of Re tr W, and the divergence
 /// Δ(x) is W's imaginary part. Rows hold runs of real and of imaginary parts; for overrelaxation
 /// the even and the odd sites are two separate parts.
-template <GaugeGroup G, int D>
+template <GaugeGroup G, int D, Communicator Comm>
 class FixingState {
   static constexpr int N = G::colours;
   static constexpr int w = lanes<double>;
@@ -24,19 +26,20 @@ class FixingState {
  public:
   /// Components of a field in the Lie algebra, padded to whole packs.
   static constexpr int components = N == 2 ? 4 : M::generators;
-  using Algebra = Field<float, D>;
+  using Algebra = Field<float, D, Comm>;
 
   struct Measurement {
     double link_trace;
     double theta;
   };
 
-  FixingState(const GaugeField<G, D>& links, bool checkerboard)
+  FixingState(const GaugeField<G, D, Comm>& links, bool checkerboard)
       : lattice_(links.lattice()),
         parts_(checkerboard ? 2 : 1),
         length_(row_length(lattice_) / parts_),
         run_(round_up(length_, w)),
-        halo_(lattice_, {1, 1, 1, 1}),
+        halo_(lattice_, {length_, 1, runs, run_}),
+        link_halos_(parts_, {lattice_, {length_, 1, (D + 1) * runs, run_}}),
         links_(parts_ * row_count(lattice_) * (D + 1) * runs * run_),
         g_(parts_ * row_count(lattice_) * runs * run_) {
     parallel_for(g_.size() / runs / run_, g_.size(), [&](Index row) {
@@ -45,26 +48,30 @@ class FixingState {
                     1);  // g = 1, also in the padding
       }
     });
+    const MatrixHalo u(links);
     for_each_site(lattice_, [&](Index site, const Coord<D>& x) {
       const Index row = row_of(x);
       const Index place = x[D - 1] >> (parts_ - 1);
       // The link from behind along the row is stored again, so that it needs no shift.
       for (int mu = 0; mu <= D; ++mu) {
         put(&links_[(row * (D + 1) + mu) * runs * run_ + place],
-            mu < D ? links.link(site, mu) : links.link(lattice_.neighbour(x, D - 1, -1), D - 1));
+            mu < D ? links.link(site, mu) : u(moved(x, D - 1, -1), D - 1));
       }
     });
+    for (int part = 0; part < parts_; ++part) {
+      link_halos_[part].exchange(&links_[part * links_.size() / parts_]);
+    }
   }
 
-  [[nodiscard]] const Lattice<D>& lattice() const { return lattice_; }
+  [[nodiscard]] const Lattice<D, Comm>& lattice() const { return lattice_; }
 
-  void set(const GaugeTransformation<G, D>& g) {
+  void set(const GaugeTransformation<G, D, Comm>& g) {
     for_each_site(lattice_,
                   [&](Index site, const Coord<D>& x) { put(&g_[place_of(x)], g.at(site)); });
   }
 
-  [[nodiscard]] GaugeTransformation<G, D> transformation() const {
-    GaugeTransformation<G, D> g(lattice_);
+  [[nodiscard]] GaugeTransformation<G, D, Comm> transformation() const {
+    GaugeTransformation<G, D, Comm> g(lattice_);
     for_each_site(lattice_, [&](Index site, const Coord<D>& x) {
       const double* from = &g_[place_of(x)];
       typename G::Matrix value;
@@ -198,14 +205,15 @@ class FixingState {
 
   [[nodiscard]] Index row_of(const Coord<D>& x) const {
     return (parts_ == 2 ? lattice_.parity(x) * row_count(lattice_) : 0) +
-           halo_.row_number(halo_.locate(x));
+           lattice_.index(x) / row_length(lattice_);
   }
 
   [[nodiscard]] Index place_of(const Coord<D>& x) const {
     return row_of(x) * runs * run_ + (x[D - 1] >> (parts_ - 1));
   }
 
-  [[nodiscard]] Measurement normalised(const std::array<double, 2>& sums) const {
+  [[nodiscard]] Measurement normalised(std::array<double, 2> sums) const {
+    lattice_.communicator().sum(std::span<double>(sums));
     const auto count = static_cast<double>(N * lattice_.volume());
     return {sums[0] / (2 * D * count), sums[1] / count};
   }
@@ -243,21 +251,25 @@ class FixingState {
   }
 
   /// Reads a row of g moved by `shift` places, wrapping around.
-  [[nodiscard, gnu::always_inline]] auto shifted(const double* row, Index j, Index shift) const {
+  [[nodiscard, gnu::always_inline]] auto shifted(const double* field, Index handle, Index j,
+                                                 Index shift) const {
     const Index stray = shift > 0 ? length_ - 1 : shift < 0 ? 0 : -1;
     const MaskOf<Doubles> outside = lane_numbers<Doubles>() == stray - j;
-    const double* end = row + (shift > 0 ? 0 : length_ - 1);
+    const double* row = halo_.row(field, handle);
+    const RowEnd<double> end = halo_.end(field, handle, shift > 0 ? 1 : -1);
     return [=, this](int i, int k) {
       const PackedComplex inside = entry(row + j + shift, i, k);
       return PackedComplex{
-          outside ? broadcast<Doubles>(end[2 * (i * N + k) * run_]) : inside.re,
-          outside ? broadcast<Doubles>(end[(2 * (i * N + k) + 1) * run_]) : inside.im};
+          outside ? broadcast<Doubles>(end.cell[2 * (i * N + k) * end.stride]) : inside.re,
+          outside ? broadcast<Doubles>(end.cell[(2 * (i * N + k) + 1) * end.stride]) : inside.im};
     };
   }
 
   /// Adds up the two packs that body(W, g, first site, sites) returns for each pack of a part.
   template <class Body>
   void add_over_packs(std::array<double, 2>& total, int part, const Body& body) {
+    halo_.start(&g_[(parts_ - 1 - part) * g_.size() / parts_]);
+    halo_.finish();
     const std::array<double, 2> sums =
         parallel_sum<2>(row_count(lattice_), links_.size(),
                         [&](Index begin, Index end) { return sum_rows(part, begin, end, body); });
@@ -269,30 +281,32 @@ class FixingState {
                                                   const Body body) {
     const Index rows = row_count(lattice_);
     const Index size = runs * run_;
-    const Index other = (parts_ - 1 - part) * rows;
+    const int other = parts_ - 1 - part;
+    const double* other_g = &g_[other * rows * size];
+    const double* other_links = &links_[other * rows * (D + 1) * size];
     std::array<Doubles, 2> partial{};
     for (Index row = begin; row < end; ++row) {
       const Coord<D> start = lattice_.coord(row * row_length(lattice_));
       const Index handle = halo_.locate(start);
       const Index shift = parts_ == 1 ? 1 : lattice_.parity(start) ^ part;
-      std::array<std::array<Index, 2>, D> around{};
+      std::array<std::array<const double*, 3>, D> around{};
       for (int mu = 0; mu < D - 1; ++mu) {
-        around[mu] = {other + halo_.row_number(handle + halo_.stride(mu)),
-                      other + halo_.row_number(handle - halo_.stride(mu))};
+        around[mu] = {halo_.row(other_g, handle + halo_.stride(mu)),
+                      halo_.row(other_g, handle - halo_.stride(mu)),
+                      link_halos_[other].row(other_links, handle - halo_.stride(mu)) + mu * size};
       }
       for (Index j = 0; j < length_; j += w) {
         const double* u = &links_[(part * rows + row) * (D + 1) * size + j];
         M k{};
         for (int mu = 0; mu < D - 1; ++mu) {
-          const auto [ahead, behind] = around[mu];
+          const auto [ahead, behind, link_behind] = around[mu];
           add_link<false>(k, u + mu * size,
-                          [&, g = &g_[ahead * size + j]](int a, int b) { return entry(g, a, b); });
-          add_link<true>(k, &links_[(behind * (D + 1) + mu) * size + j],
-                         [&, g = &g_[behind * size + j]](int a, int b) { return entry(g, a, b); });
+                          [&, g = ahead + j](int a, int b) { return entry(g, a, b); });
+          add_link<true>(k, link_behind + j,
+                         [&, g = behind + j](int a, int b) { return entry(g, a, b); });
         }
-        add_link<false>(k, u + (D - 1) * size, shifted(&g_[(other + row) * size], j, shift));
-        add_link<true>(k, u + D * size,
-                       shifted(&g_[(other + row) * size], j, parts_ == 1 ? -1 : shift - 1));
+        add_link<false>(k, u + (D - 1) * size, shifted(other_g, handle, j, shift));
+        add_link<true>(k, u + D * size, shifted(other_g, handle, j, parts_ == 1 ? -1 : shift - 1));
         double* own = &g_[(part * rows + row) * size + j];
         const std::array<Doubles, 2> terms =
             body(get(own) * k, own, row * length_ + j, std::min<Index>(w, length_ - j));
@@ -302,11 +316,12 @@ class FixingState {
     return std::array{lane_sum(partial[0]), lane_sum(partial[1])};
   }
 
-  Lattice<D> lattice_;
+  Lattice<D, Comm> lattice_;
   int parts_;
   Index length_;
   Index run_;
-  RowHalo<double, D, Serial> halo_;
+  RowHalo<double, D, Comm> halo_;  // of g
+  std::vector<RowHalo<double, D, Comm>> link_halos_;
   Buffer<double> links_;
   Buffer<double> g_;
 };

@@ -11,8 +11,8 @@
 
 namespace latmg::detail {
 
-template <GaugeGroup G, int D>
-void landau_by_overrelaxation(FixingState<G, D>& state, double omega, Monitor& monitor) {
+template <GaugeGroup G, int D, Communicator Comm>
+void landau_by_overrelaxation(FixingState<G, D, Comm>& state, double omega, Monitor& monitor) {
   while (monitor.check(state.measure().theta)) {
     for (int sweep = 0; sweep < 500 && monitor.step(state.overrelax(omega)); ++sweep) {
     }
@@ -26,9 +26,9 @@ void landau_by_overrelaxation(FixingState<G, D>& state, double omega, Monitor& m
 /// An iteration makes one pass over the links, at a trial step. The slopes there and at the start
 /// place the maximum along the line. If that is near the trial step, its gradient is interpolated,
 /// and the remaining move is put off and made together with the next step.
-template <GaugeGroup G, int D>
-void landau_by_multigrid(FixingState<G, D>& state, Monitor& monitor) {
-  using State = FixingState<G, D>;
+template <GaugeGroup G, int D, Communicator Comm>
+void landau_by_multigrid(FixingState<G, D, Comm>& state, Monitor& monitor) {
+  using State = FixingState<G, D, Comm>;
   auto cycle = make_algebra_preconditioner<State::components>(state.lattice());
   typename State::Algebra gradient = cycle.op().make_vector();
   auto other = gradient;  // the gradient at the trial step, and then the one before

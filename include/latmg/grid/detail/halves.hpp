@@ -7,6 +7,7 @@
 #include <concepts>
 #include <cstdint>
 
+#include "latmg/core/detail/buffer.hpp"
 #include "latmg/core/detail/wavefront.hpp"
 #include "latmg/core/operator.hpp"
 #include "latmg/core/random.hpp"
@@ -75,8 +76,8 @@ void fill_half(const A& a, Real* values, int half, std::uint64_t key) {
 }
 
 /// Builds an operator's algebra from its kernel. Derived has `mass()`, `make_vector()`,
-/// `make_half()`, `pass_shape()`, `exchange(half, values)`, and `hop(slab, hop)`, which returns the
-/// squared norm of what it wrote. A Vector has `half(h)`, the reals of one half.
+/// `make_half()`, `pass_shape()`, `start_exchange(half, values)`, and `hop(slab, rows, hop)`, which
+/// returns the squared norm of what it wrote. A Vector has `half(h)`, the reals of one half.
 template <class Derived, class V, RealScalar R>
 class Halves {
  public:
@@ -117,9 +118,19 @@ class Halves {
   /// finish(stage, slab, squared norm) follows each of them on each slab.
   template <std::invocable<int> Step, class Finish>
   void run(int stages, const Step& step, const Finish& finish) const {
-    pipeline(
-        self().pass_shape(), stages, [&](int stage) { fill_halo(step(stage)); },
-        [&](int stage, Index slab) { finish(stage, slab, on_slab(slab, step(stage))); });
+    const PassShape shape = self().pass_shape();
+    double* squares = scratch<double, Halves>(shape.slabs);
+    pipeline(shape, stages,
+             {[&](int stage) { fill_halo(step(stage)); },
+              [&] { self().lattice().communicator().wait(); },
+              [&](int stage, Index slab, RowSet rows) {
+                const double sum = on_slab(slab, rows, step(stage));
+                if (rows == RowSet::inner) {
+                  squares[slab] = sum;
+                } else {
+                  finish(stage, slab, rows == RowSet::all ? sum : sum + squares[slab]);
+                }
+              }});
   }
 
   template <std::invocable<int> Step>
@@ -147,18 +158,18 @@ class Halves {
     return true;
   }
 
-  void fill_halo(const Hop<R>& hop) const { self().exchange(1 - hop.half, hop.in); }
+  void fill_halo(const Hop<R>& hop) const { self().start_exchange(1 - hop.half, hop.in); }
 
   void fill_halo(const Update& update) const {
-    self().exchange(0, update.in->half(0));
-    self().exchange(1, update.in->half(1));
+    self().start_exchange(0, update.in->half(0));
+    self().start_exchange(1, update.in->half(1));
   }
 
-  [[nodiscard]] double on_slab(Index slab, const Hop<R>& hop) const {
-    return self().hop(slab, hop);
+  [[nodiscard]] double on_slab(Index slab, RowSet rows, const Hop<R>& hop) const {
+    return self().hop(slab, rows, hop);
   }
 
-  [[nodiscard]] double on_slab(Index slab, const Update& update) const {
+  [[nodiscard]] double on_slab(Index slab, RowSet rows, const Update& update) const {
     double squares = 0;
     for (int half = 0; half < 2 && slab % 2 != update.skipped_slabs; ++half) {
       Hop<R> hop{half,
@@ -171,7 +182,7 @@ class Halves {
       for (int k = 0; k < 2 && update.terms[k].vector != nullptr; ++k) {
         hop.terms[k + 1] = {update.terms[k].weight, update.terms[k].vector->half(half)};
       }
-      squares += writes(half, update.adjoint) ? self().hop(slab, hop) : 0;
+      squares += writes(half, update.adjoint) ? self().hop(slab, rows, hop) : 0;
     }
     return squares;
   }

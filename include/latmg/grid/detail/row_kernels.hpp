@@ -14,7 +14,8 @@ namespace latmg::detail {
 
 /// An operator on real one-component fields that works a row at a time. `row_kernels(a)` has:
 ///
-/// - `exchange(x)`, to fill the halo of x;
+/// - `mesh()`;
+/// - `start_exchange(x)`, which begins to fill the halo of x;
 /// - `residual(out, x, b, row)`, which writes one row of b − Ax to `out`;
 /// - `relax(x, b, row, colour, omega)`, which relaxes the row's sites of one of `colours()`;
 /// - `best_omega()`, the over-relaxation with which that smooths best;
@@ -29,34 +30,24 @@ struct NoStage {
   void operator()(Index /*slab*/) const {}
 };
 
-/// Runs before(slab), then middle(stage, slab) for some stages, then after(slab), all in one trip
-/// through memory. `x` is the field whose neighbours the stages read.
+/// Runs before(slab), then middle(stage, slab, rows) for some stages, then after(slab), all in one
+/// trip through memory. `x` is the field whose neighbours the stages read.
 template <HasRowKernels A, class Before, class Middle, class After>
 void fused_pass(const A& a, In<A> x, const Before& before, int stages, const Middle& middle,
                 const After& after) {
   // `after` is never the wavefront's first stage, which lets it add to shared coarse slabs.
   const int lead = std::same_as<Before, NoStage> && stages > 0 ? 0 : 1;
   const int count = lead + stages + (std::same_as<After, NoStage> ? 0 : 1);
-  const auto body = [&](int stage, Index slab) {
-    if (stage < lead) {
-      before(slab);
-    } else if (stage < lead + stages) {
-      middle(stage - lead, slab);
-    } else {
-      after(slab);
-    }
-  };
-  const Index slabs = slab_count(x.lattice());
-  if constexpr (std::remove_cvref_t<decltype(x.communicator())>::distributed) {
-    for (int stage = 0; stage < count; ++stage) {
-      row_kernels(a).exchange(x.data());
-      for (Index slab = 0; slab < slabs; ++slab) {
-        body(stage, slab);
-      }
-    }
-  } else {
-    wavefront(slabs, x.size(), count, body);
-  }
+  staged_pass({slab_count(x.lattice()), x.size(), 0, cuts_of(x.lattice()), true}, 0, count,
+              {[&](int stage) { stage >= lead ? row_kernels(a).start_exchange(x.data()) : void(); },
+               [&] { x.communicator().wait(); },
+               [&](int stage, Index slab, RowSet rows) {
+                 if (stage >= lead && stage < lead + stages) {
+                   middle(stage - lead, slab, rows);
+                 } else if (rows != RowSet::inner) {
+                   stage < lead ? before(slab) : after(slab);
+                 }
+               }});
 }
 
 /// Cells that a row buffer has beyond each end, for its user to fill.

@@ -22,7 +22,7 @@ double red_black_omega(const Lattice<D, Comm>& lattice, double share) {
   return axes < 2 ? 1 : 1 + excess[std::min<Index>(axes, 4)] * share * share * share * share;
 }
 
-/// Builds an operator from its row kernels, which have `mesh()` and `apply(out, x, row)` besides
+/// Builds an operator from its row kernels, which have `apply(out, x, row)` besides
 /// those of HasRowKernels.
 template <class Rows, RealScalar Real, int D, Communicator Comm = Serial>
 class ScalarOperator {
@@ -67,12 +67,13 @@ class ScalarOperator {
     check(y, "the result");
     check(x, "the argument");
     require(y.data() != x.data(), "an operator cannot be applied in place");
-    rows_.exchange(x.data());
-    parallel_for(slab_count(lattice()), x.size(), [&](Index slab) {
-      for_each_row(lattice(), slab, [&](const Row<D>& row) {
-        kernel(y.data() + row.index * row_length(lattice()), row);
-      });
-    });
+    staged_pass({slab_count(lattice()), x.size(), 0, cuts_of(lattice())}, 0, 1,
+                {[&](int) { rows_.start_exchange(x.data()); }, [&] { x.communicator().wait(); },
+                 [&](int, Index slab, RowSet rows) {
+                   for_each_row(lattice(), slab, rows, [&](const Row<D>& row) {
+                     kernel(y.data() + row.index * row_length(lattice()), row);
+                   });
+                 }});
   }
 };
 

@@ -19,12 +19,12 @@ enum class StencilShape : std::uint8_t { star, box };
 
 /// A stencil of 2D + 1 points or of 3^D. Point 0 is the centre. Coefficients that would reach
 /// through a wall must be zero. Copies share the coefficients, so fill them in first.
-template <RealScalar Real, int D>
+template <RealScalar Real, int D, Communicator Comm = Serial>
 class StencilRows {
  public:
   static constexpr int most_points = power_of_three(D);
 
-  StencilRows(const Mesh<D>& mesh, StencilShape shape, double share = 1)
+  StencilRows(const Mesh<D, Comm>& mesh, StencilShape shape, double share = 1)
       : mesh_(mesh),
         n_(row_length(mesh.lattice())),
         shape_(shape),
@@ -42,10 +42,10 @@ class StencilRows {
         offsets_.push_back(offset);
       }
     }
-    values_ = std::make_shared<Buffer<Real>>(mesh.lattice().volume() * points());
+    values_ = std::make_shared<Buffer<Real>>(mesh.lattice().local_volume() * points());
   }
 
-  [[nodiscard]] const Mesh<D>& mesh() const { return mesh_; }
+  [[nodiscard]] const Mesh<D, Comm>& mesh() const { return mesh_; }
   [[nodiscard]] int points() const { return static_cast<int>(offsets_.size()); }
   [[nodiscard]] const Coord<D>& offset(int point) const { return offsets_[point]; }
 
@@ -67,15 +67,15 @@ class StencilRows {
 
   /// Takes the sites whose diagonal was left at zero out of the domain.
   void mask_empty_rows() {
-    for (Index site = 0; site < mesh_.lattice().volume(); ++site) {
-      if (at(site, 0) == 0) {
-        if (!mask_) {
-          mask_ = std::make_shared<Buffer<Real>>(mesh_.lattice().volume());
-          std::fill_n(mask_->data(), mask_->size(), 1);
-        }
-        (*mask_)[site] = 0;
-        at(site, 0) = 1;
-      }
+    if (sum_over_sites(mesh_.lattice(), [&](Index site, const Coord<D>&) {
+          return at(site, 0) == 0 ? 1.0 : 0.0;
+        }) == 0) {
+      return;
+    }
+    mask_ = std::make_shared<Buffer<Real>>(mesh_.lattice().local_volume());
+    for (Index site = 0; site < mask_->size(); ++site) {
+      (*mask_)[site] = at(site, 0) == 0 ? 0 : 1;
+      at(site, 0) += 1 - (*mask_)[site];
     }
   }
 
@@ -97,7 +97,7 @@ class StencilRows {
     const double omega = red_black_omega(mesh_.lattice(), share_);
     return shape_ == StencilShape::star ? omega : 1 + (omega - 1) / 2;
   }
-  void exchange(const Real* /*u*/) const {}
+  void start_exchange(const Real* u) const { halo_.start(u, shape_ == StencilShape::box); }
 
   void apply(Real* out, const Real* u, const Row<D>& row) const {
     using P = Pack<Real>;
@@ -133,7 +133,7 @@ class StencilRows {
     using P = Pack<Real>;
     // A box's colour is its parity, in the top bit, and those of all its coordinates but the last.
     for (int axis = 0; shape_ == StencilShape::box && axis < D - 1; ++axis) {
-      if ((row.start[axis] & 1) != (colour >> axis & 1)) {
+      if (((row.start[axis] + mesh_.lattice().origin()[axis]) & 1) != (colour >> axis & 1)) {
         return;
       }
     }
@@ -169,8 +169,17 @@ class StencilRows {
     }
   }
 
+  /// One step of Gauss-Seidel.
+  void relax_site(Real* u, const Real* b, Index site) const {
+    const Coord<D> x = mesh_.lattice().coord(site);
+    const Line line = describe(u, {site / n_, moved(x, D - 1, -x[D - 1])});
+    u[site] += (b[site] - product(line, x[D - 1])) / line.values[x[D - 1]];
+  }
+
  private:
   struct Line {
+    const Real* u;
+    Index handle;
     const Real* values;
     std::array<const Real*, most_points> shifted;  // each point's row of u, moved by its offset
   };
@@ -182,9 +191,10 @@ class StencilRows {
   [[nodiscard]] Line describe(const Real* u, const Row<D>& row) const {
     Line line;
     line.values = values_->data() + row.index * points() * n_;
-    const Index handle = halo_.locate(row.start) - halo_.locate({});
+    line.u = u;
+    line.handle = halo_.locate(row.start) - halo_.locate({});
     for (int p = 0; p < points(); ++p) {
-      line.shifted[p] = halo_.row(u, handle + halo_.locate(offsets_[p])) + offsets_[p][D - 1];
+      line.shifted[p] = halo_.row(u, line.handle + halo_.locate(offsets_[p])) + offsets_[p][D - 1];
     }
     return line;
   }
@@ -193,16 +203,22 @@ class StencilRows {
     Real sum = 0;
     for (int p = 0; p < points(); ++p) {
       const Index to = i + offsets_[p][D - 1];
-      sum += line.values[p * n_ + i] * line.shifted[p][i + (to < 0 ? n_ : to == n_ ? -n_ : 0)];
+      const bool ghost = mesh_.lattice().is_split(D - 1) && (to < 0 || to == n_);
+      sum +=
+          line.values[p * n_ + i] *
+          (ghost ? *halo_.end(line.u, line.handle + halo_.locate(offsets_[p]), to < 0 ? -1 : 1).cell
+                 : line.shifted[p][i + (to < 0     ? n_
+                                        : to == n_ ? -n_
+                                                   : 0)]);
     }
     return sum;
   }
 
-  Mesh<D> mesh_;
+  Mesh<D, Comm> mesh_;
   Index n_;
   StencilShape shape_;
   double share_;
-  RowHalo<Real, D, Serial> halo_;
+  mutable RowHalo<Real, D, Comm> halo_;
   std::vector<Coord<D>> offsets_;
   std::array<int, most_points> points_{};
   std::shared_ptr<Buffer<Real>> values_;  // row by row, and within a row point by point
@@ -222,21 +238,37 @@ void for_each_stencil_entry(const Rows& rows, Index site, const Visit& visit) {
   });
 }
 
+/// An operator whose row kernels list their stencils, by `for_each_offset`.
+template <class A>
+concept HasStencil = HasRowKernels<A> && LinearOperator<A> &&
+    requires(const A& a, void (*visit)(...)) {
+  row_kernels(a).for_each_offset(0, {}, visit);
+};
+
+template <HasStencil A, std::size_t D>
+double diagonal_of(const A& a, Index site, const std::array<Index, D>& x) {
+  double diagonal = 0;
+  row_kernels(a).for_each_offset(site, x, [&](const std::array<Index, D>& offset, double value) {
+    diagonal += offset == std::array<Index, D>{} ? value : 0;
+  });
+  return diagonal;
+}
+
 /// An operator with stored coefficients.
-template <RealScalar Real, int D>
-class StoredStencil : public ScalarOperator<StencilRows<Real, D>, Real, D> {
+template <RealScalar Real, int D, Communicator Comm = Serial>
+class StoredStencil : public ScalarOperator<StencilRows<Real, D, Comm>, Real, D, Comm> {
  public:
   /// Whether a site belongs to the domain.
   [[nodiscard]] bool inside(Index site) const { return this->rows_.inside(site); }
 
   /// See RowOperator.
   template <std::invocable<Index, Real> Visit>
-  void for_each_entry(Index site, const Visit& visit) const {
+  requires(!Comm::distributed) void for_each_entry(Index site, const Visit& visit) const {
     for_each_stencil_entry(this->rows_, site, visit);
   }
 
  protected:
-  using ScalarOperator<StencilRows<Real, D>, Real, D>::ScalarOperator;
+  using ScalarOperator<StencilRows<Real, D, Comm>, Real, D, Comm>::ScalarOperator;
 };
 
 }  // namespace latmg::detail

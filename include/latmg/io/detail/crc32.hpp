@@ -26,4 +26,21 @@ inline std::uint32_t crc32(std::string_view bytes) {
   return ~crc;
 }
 
+/// The share that some bytes with this CRC have in that of a message in which `after` more follow
+/// them. The shares of all its pieces add up, without carries, to the message's CRC.
+inline std::uint32_t crc32_share(std::uint32_t crc, std::uint64_t after) {
+  // Products of polynomials modulo the CRC's, with x⁰ in the top bit.
+  const auto times = [](std::uint32_t a, std::uint32_t b) {
+    std::uint32_t product = 0;
+    for (; a != 0; a <<= 1, b = b >> 1 ^ ((b & 1) != 0 ? 0xEDB88320 : 0)) {
+      product ^= a >> 31 != 0 ? b : 0;
+    }
+    return product;
+  };
+  for (std::uint32_t power = 1U << 23; after != 0; after >>= 1, power = times(power, power)) {
+    crc = (after & 1) != 0 ? times(crc, power) : crc;
+  }
+  return crc;
+}
+
 }  // namespace latmg::detail

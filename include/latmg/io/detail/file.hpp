@@ -12,12 +12,14 @@
 #include <filesystem>
 #include <fstream>
 #include <memory>
+#include <optional>
 #include <random>
 #include <sstream>
 #include <string>
 #include <string_view>
 #include <system_error>
 #include <utility>
+#include <vector>
 
 #if __has_include(<unistd.h>)
 #include <unistd.h>
@@ -25,6 +27,7 @@
 
 #include "latmg/core/error.hpp"
 #include "latmg/core/types.hpp"
+#include "latmg/io/detail/share.hpp"
 
 namespace latmg::detail {
 
@@ -49,6 +52,12 @@ void encode(char* bytes, T value, std::endian order) {
   }
 }
 
+template <class T>
+void append_little(std::string& bytes, T value) {
+  bytes.resize(bytes.size() + sizeof(T));
+  encode(&bytes[bytes.size() - sizeof(T)], value, std::endian::little);
+}
+
 /// Bytes of known length that can be read in any order.
 class InputFile {
  public:
@@ -65,6 +74,7 @@ class InputFile {
     if (!*stream_) {
       fail("cannot open: ", last_system_error());
     }
+    on_disk_ = is_regular_file(status);
     if (is_fifo(status)) {
       auto held = std::make_unique<std::stringstream>();
       *held << stream_->rdbuf();
@@ -108,6 +118,26 @@ class InputFile {
     return bytes;
   }
 
+  /// Gives `take` this rank's part of the array at `offset`, batch by batch. If it throws, all
+  /// ranks do.
+  void read_array(Index offset, const ArrayPart& part, Batches take) {
+    if (share.ranks.size() > 1) {
+      share.ranks.together(
+          [&] { expect(on_disk_, "is not a regular file, so several ranks cannot read it"); });
+      share.transfer(name_, name_, false, offset, part, take);
+      return;
+    }
+    std::vector<char> bytes(part.batch() * part.bytes);
+    for (Index left = ArrayPart::product(part.count); left > 0; left -= part.batch()) {
+      const Index count = std::min(left, part.batch());
+      read(std::exchange(offset, offset + count * part.bytes), bytes.data(), count * part.bytes);
+      take(bytes.data(), count);
+    }
+  }
+
+  /// Whose the lattice in it is to be.
+  Share share;
+
  private:
   void measure() {
     size_ = stream_->seekg(0, std::ios::end).tellg();
@@ -117,26 +147,42 @@ class InputFile {
   std::string name_;
   std::unique_ptr<std::istream> stream_;
   Index size_ = 0;
+  bool on_disk_ = false;
 };
 
+/// Opens a file on all ranks, or throws on all.
+inline InputFile open_together(const std::filesystem::path& path, const AnyRanks& ranks) {
+  std::optional<InputFile> file;
+  ranks.together([&] { file.emplace(path); });
+  return std::move(file).value();
+}
+
 /// Writes to a temporary file beside the target, which `commit` renames. Until then the target is
-/// untouched. Devices and pipes are written directly.
+/// untouched. Devices and pipes are written directly. On several ranks, all make the same calls;
+/// the first writes everything but the arrays, and a failure shows on all of them.
 class OutputFile {
  public:
-  explicit OutputFile(const std::filesystem::path& path) : name_(path.string()) {
+  explicit OutputFile(const std::filesystem::path& path, Share whose = {})
+      : share(std::move(whose)), name_(path.string()) {
+    const std::uint32_t tag = share.ranks.sum(std::random_device()());
     std::error_code error;
     const std::filesystem::file_status status = std::filesystem::status(path, error);
-    if (exists(status) && !is_regular_file(status)) {
-      file_ = std::fopen(name_.c_str(), "wb");
-    } else {
+    const bool direct = exists(status) && !is_regular_file(status);
+    if (!direct) {
       target_ = exists(status) ? std::filesystem::canonical(path, error) : path;  // through links
-      temporary_ = target_.parent_path() / concat(".latmg-", std::random_device()(), ".part");
-      file_ = std::fopen(temporary_.string().c_str(), "wbx");
-      if (file_ != nullptr && exists(status)) {
+      temporary_ = target_.parent_path() / concat(".latmg-", tag, ".part");
+    }
+    on_first_rank([&] {
+      if (direct && share.ranks.size() > 1) {
+        throw FileError(concat(name_, ": is not a regular file, so several ranks cannot write it"));
+      }
+      file_ =
+          direct ? std::fopen(name_.c_str(), "wb") : std::fopen(temporary_.string().c_str(), "wbx");
+      expect(file_ != nullptr);
+      if (!direct && exists(status)) {
         std::filesystem::permissions(temporary_, status.permissions(), error);
       }
-    }
-    expect(file_ != nullptr);
+    });
   }
 
   OutputFile(const OutputFile&) = delete;
@@ -151,22 +197,54 @@ class OutputFile {
   }
 
   void write(std::string_view bytes) {
-    expect(std::fwrite(bytes.data(), 1, bytes.size(), file_) == bytes.size());
+    on_first_rank(
+        [&] { expect(std::fwrite(bytes.data(), 1, bytes.size(), file_) == bytes.size()); });
+    written_ += std::ssize(bytes);
   }
 
-  void commit() {
-    expect(std::fflush(file_) == 0);
-#if __has_include(<unistd.h>)
-    expect(temporary_.empty() || ::fsync(::fileno(file_)) == 0 || errno == EINVAL);
-#endif
-    expect(std::fclose(std::exchange(file_, nullptr)) == 0);
-    if (!temporary_.empty()) {
-      expect(std::rename(temporary_.string().c_str(), target_.string().c_str()) == 0);
-      temporary_.clear();
+  /// Writes an array, of which `fill` makes this rank's part batch by batch.
+  void write_array(const ArrayPart& part, Batches fill) {
+    if (share.ranks.size() > 1) {
+      const Index offset =
+          std::exchange(written_, written_ + ArrayPart::product(part.shape) * part.bytes);
+      on_first_rank([&] { expect(std::fflush(file_) == 0); });
+      share.transfer(name_, temporary_.string(), true, offset, part, fill);
+      on_first_rank([&] { expect(std::fseek(file_, written_, SEEK_SET) == 0); });
+      return;
+    }
+    std::string bytes;
+    for (Index left = ArrayPart::product(part.count); left > 0; left -= part.batch()) {
+      bytes.resize(std::min(left, part.batch()) * part.bytes);
+      fill(bytes.data(), std::min(left, part.batch()));
+      write(bytes);
     }
   }
 
+  void commit() {
+    on_first_rank([&] {
+      expect(std::fflush(file_) == 0);
+#if __has_include(<unistd.h>)
+      expect(temporary_.empty() || ::fsync(::fileno(file_)) == 0 || errno == EINVAL);
+#endif
+      expect(std::fclose(std::exchange(file_, nullptr)) == 0);
+      if (!temporary_.empty()) {
+        // MPI-IO does not always report a short write.
+        std::error_code error;
+        errno = ENOSPC;
+        expect(static_cast<Index>(std::filesystem::file_size(temporary_, error)) == written_);
+        expect(std::rename(temporary_.string().c_str(), target_.string().c_str()) == 0);
+      }
+    });
+    temporary_.clear();
+  }
+
+  const Share share;
+
  private:
+  void on_first_rank(FunctionRef<void()> work) const {
+    share.ranks.together([&] { share.ranks.rank() == 0 ? work() : void(); });
+  }
+
   void expect(bool success) const {
     if (!success) {
       throw FileError(concat(name_, ": cannot write: ", last_system_error()));
@@ -177,6 +255,7 @@ class OutputFile {
   std::filesystem::path target_;
   std::filesystem::path temporary_;
   std::FILE* file_ = nullptr;
+  Index written_ = 0;
 };
 
 }  // namespace latmg::detail

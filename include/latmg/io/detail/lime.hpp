@@ -63,6 +63,7 @@ class LimeReader {
     records_.read(file, offset_, links, [&](std::string_view bytes, Index rank) {
       sums.add(stated_ ? crc32(bytes) : 0, rank);
     });
+    sums = sums.total(file.share);
     sums.expect_equal(file, stated_.value_or(sums));
   }
 
@@ -177,10 +178,9 @@ inline void write_ildg(OutputFile& file, const RawLinks& links, io::Precision pr
       begins);
   write_header("ildg-binary-data", records.bytes(), 0);
   RotatedSums sums;
-  records.encode_all(links.data, [&](std::string_view bytes, Index rank) {
-    sums.add(crc32(bytes), rank);
-    file.write(bytes);
-  });
+  records.write(file, links.data,
+                [&](std::string_view bytes, Index rank) { sums.add(crc32(bytes), rank); });
+  sums = sums.total(file.share);
   write_text("scidac-checksum",
              concat(prologue, "<scidacChecksum><version>1.0</version><suma>", std::hex, sums.by29,
                     "</suma><sumb>", sums.by31, "</sumb></scidacChecksum>"),

@@ -55,7 +55,7 @@ class MilcReader {
       add_milc_words(sums, bytes, rank, records_.order);
     });
     if (info.has_checksum) {
-      sums.expect_equal(file, stated_);
+      sums.total(file.share).expect_equal(file, stated_);
     }
   }
 
@@ -69,9 +69,10 @@ class MilcReader {
 inline void write_milc(OutputFile& file, const RawLinks& links) {
   const SiteRecords records{links.size, 3, 3, io::Precision::float32, std::endian::little};
   RotatedSums sums;
-  records.encode_all(links.data, [&](std::string_view bytes, Index rank) {
+  records.encode_all(file.share, links.data, [&](std::string_view bytes, Index rank) {
     add_milc_words(sums, bytes, rank, records.order);
   });
+  sums = sums.total(file.share);
   std::string header(milc_header_bytes, '\0');
   encode(header.data(), milc_magic, records.order);
   for (std::size_t axis = 0; axis < 4; ++axis) {
@@ -82,7 +83,7 @@ inline void write_milc(OutputFile& file, const RawLinks& links) {
   encode(&header[88], sums.by29, records.order);
   encode(&header[92], sums.by31, records.order);
   file.write(header);
-  records.write(file, links.data);
+  records.write(file, links.data, [](std::string_view, Index) {});
 }
 
 }  // namespace latmg::detail

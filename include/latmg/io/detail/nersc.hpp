@@ -74,6 +74,7 @@ class NerscReader {
   void read(InputFile& file, std::complex<double>* links) const {
     NerscSum sum{records_.order};
     records_.read(file, offset_, links, [&](std::string_view bytes, Index) { sum(bytes); });
+    sum.value = file.share.ranks.sum(sum.value);
     file.expect(checksum_.value_or(sum.value) == sum.value, "has a wrong checksum: it states ",
                 std::hex, checksum_.value_or(0), ", but its links give ", sum.value);
   }
@@ -147,7 +148,8 @@ inline void write_nersc(OutputFile& file, const RawLinks& links, io::Precision p
                         double plaquette, double link_trace) {
   const SiteRecords records{links.size, links.colours, links.colours, precision, std::endian::big};
   NerscSum sum{records.order};
-  records.encode_all(links.data, [&](std::string_view bytes, Index) { sum(bytes); });
+  records.encode_all(file.share, links.data, [&](std::string_view bytes, Index) { sum(bytes); });
+  sum.value = file.share.ranks.sum(sum.value);
   std::string header = concat("BEGIN_HEADER\nHDR_VERSION = 1.0\nDATATYPE = ", links.size.size(),
                               "D_SU", links.colours, "_GAUGE_", links.colours, 'x', links.colours,
                               "\nSTORAGE_FORMAT = 1.0\n");
@@ -160,7 +162,7 @@ inline void write_nersc(OutputFile& file, const RawLinks& links, io::Precision p
       "\nPLAQUETTE = ", format_number(plaquette), "\nCHECKSUM = ", std::hex, sum.value, std::dec,
       "\nENSEMBLE_ID = latmg\nSEQUENCE_NUMBER = 0\nCREATOR = latmg\nFLOATING_POINT = IEEE",
       8 * records.real_bytes(), "BIG\nEND_HEADER\n"));
-  records.write(file, links.data);
+  records.write(file, links.data, [](std::string_view, Index) {});
 }
 
 }  // namespace latmg::detail

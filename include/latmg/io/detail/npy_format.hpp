@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <complex>
 #include <cstdint>
+#include <numeric>
 #include <span>
 #include <string>
 #include <string_view>
@@ -30,6 +31,11 @@ class StridedWalk {
  public:
   StridedWalk(std::vector<Index> shape, std::vector<Index> strides)
       : shape_(std::move(shape)), strides_(std::move(strides)), index_(shape_.size()) {}
+
+  /// Walks a part of an array, and gives each element's number in the whole.
+  explicit StridedWalk(const ArrayPart& part) : StridedWalk(part.count, dense_strides(part.shape)) {
+    place_ = std::inner_product(part.start.begin(), part.start.end(), strides_.begin(), Index{0});
+  }
 
   /// Returns the current place and moves on.
   Index next() {
@@ -89,25 +95,22 @@ class NpyReader {
   [[nodiscard]] bool is_floating() const { return kind_ == 'c' || kind_ == 'f'; }
   [[nodiscard]] bool is_single() const { return is_floating() && bytes_ == (is_complex() ? 8 : 4); }
 
-  /// Calls put(place, value) for every element, where place = Σ index·stride.
+  /// Calls put(place, value) for each element of this rank, where place = Σ index·stride within its
+  /// part. The lattice's axes start at `first_axis`.
   template <std::invocable<Index, std::complex<double>> Put>
-  void read(InputFile& file, std::vector<Index> strides, const Put& put) const {
-    std::vector<Index> shape = shape_;
+  void read(InputFile& file, std::size_t first_axis, std::vector<Index> strides,
+            const Put& put) const {
+    ArrayPart part = file.share.part(shape_, first_axis, bytes_);
     if (fortran_) {
-      std::reverse(shape.begin(), shape.end());
+      part = part.reversed();
       std::reverse(strides.begin(), strides.end());
     }
-    StridedWalk walk(std::move(shape), std::move(strides));
-    const Index batch = std::min<Index>(count_, 1 << 16);
-    std::vector<char> bytes(batch * bytes_);
-    for (Index done = 0; done < count_; done += batch) {
-      const Index count = std::min(batch, count_ - done);
-      file.read(data_ + done * bytes_, bytes.data(), count * bytes_);
-      for (Index i = 0; i < count; ++i) {
-        const char* element = &bytes[i * bytes_];
+    StridedWalk walk(part.count, std::move(strides));
+    file.read_array(data_, part, [&](const char* element, Index count) {
+      for (; count > 0; --count, element += bytes_) {
         put(walk.next(), {real_at(element), is_complex() ? real_at(element + bytes_ / 2) : 0});
       }
-    }
+    });
   }
 
  private:
@@ -156,16 +159,14 @@ class NpyReader {
 };
 
 /// Writes a C-ordered, little-endian array of Stored whose elements lie at Σ index·stride in
-/// `data`.
+/// `data`, within this rank's part. The lattice's axes start at `first_axis`.
 template <Scalar Stored, Scalar T>
 void write_npy(OutputFile& file, const T* data, const std::vector<Index>& shape,
-               std::vector<Index> strides) {
+               std::size_t first_axis, std::vector<Index> strides) {
   std::string header = concat("{'descr': '<", ComplexScalar<Stored> ? 'c' : 'f', sizeof(Stored),
                               "', 'fortran_order': False, 'shape': (");
-  Index count = 1;
   for (const Index n : shape) {
     header.append(std::to_string(n)).append(", ");
-    count *= n;
   }
   header += "), }";
   header.resize(round_up(std::ssize(header) + 11, 64) - 11, ' ');
@@ -174,18 +175,17 @@ void write_npy(OutputFile& file, const T* data, const std::vector<Index>& shape,
   encode(&bytes[8], static_cast<std::uint16_t>(header.size()), std::endian::little);
   file.write(bytes + header);
 
-  StridedWalk walk(shape, std::move(strides));
-  for (Index done = 0; done < count; done += 1 << 16) {
-    bytes.resize(std::min<Index>(count - done, 1 << 16) * sizeof(Stored));
-    for (std::size_t at = 0; at < bytes.size(); at += sizeof(Stored)) {
+  const ArrayPart part = file.share.part(shape, first_axis, sizeof(Stored));
+  StridedWalk walk(part.count, std::move(strides));
+  file.write_array(part, [&](char* element, Index count) {
+    for (; count > 0; --count, element += sizeof(Stored)) {
       const auto value = static_cast<Stored>(data[walk.next()]);
-      encode(&bytes[at], std::real(value), std::endian::little);
+      encode(element, std::real(value), std::endian::little);
       if constexpr (ComplexScalar<Stored>) {
-        encode(&bytes[at + sizeof(Stored) / 2], value.imag(), std::endian::little);
+        encode(element + sizeof(Stored) / 2, value.imag(), std::endian::little);
       }
     }
-    file.write(bytes);
-  }
+  });
 }
 
 }  // namespace latmg::detail

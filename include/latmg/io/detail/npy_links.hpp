@@ -37,9 +37,9 @@ class NpyLinksReader {
   }
 
   void read(InputFile& file, std::complex<double>* links) const {
-    std::vector<Index> strides = npy_link_strides(info.size, info.colours);
+    std::vector<Index> strides = npy_link_strides(file.share.own(info.size), info.colours);
     strides.resize(npy_.shape().size());  // 1 × 1 matrices
-    npy_.read(file, strides, [&](Index place, std::complex<double> value) {
+    npy_.read(file, 1, strides, [&](Index place, std::complex<double> value) {
       links[place] =
           npy_.is_complex() ? value : std::complex(std::cos(value.real()), std::sin(value.real()));
     });
@@ -57,11 +57,11 @@ inline void write_npy_links(OutputFile& file, const RawLinks& links, io::Precisi
   if (links.colours > 1) {
     shape.insert(shape.end(), 2, links.colours);
   }
-  const std::vector<Index> strides = npy_link_strides(links.size, links.colours);
+  const std::vector<Index> strides = npy_link_strides(file.share.own(links.size), links.colours);
   if (precision == io::Precision::float32) {
-    write_npy<std::complex<float>>(file, links.data, shape, strides);
+    write_npy<std::complex<float>>(file, links.data, shape, 1, strides);
   } else {
-    write_npy<std::complex<double>>(file, links.data, shape, strides);
+    write_npy<std::complex<double>>(file, links.data, shape, 1, strides);
   }
 }
 

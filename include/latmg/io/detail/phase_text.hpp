@@ -5,6 +5,7 @@
 #include <cmath>
 #include <vector>
 
+#include "latmg/io/detail/npy_format.hpp"
 #include "latmg/io/gauge_info.hpp"
 #include "latmg/io/text.hpp"
 
@@ -38,9 +39,11 @@ class PhaseTextReader {
                 " lattice has ", needed);
   }
 
-  void read(InputFile& /*file*/, std::complex<double>* links) const {
-    std::transform(phases_.begin(), phases_.end(), links,
-                   [](double phase) { return std::polar(1.0, phase); });
+  void read(InputFile& file, std::complex<double>* links) const {
+    const ArrayPart part = file.share.part({info.size[0], info.size[1], 2}, 0, 1);
+    std::generate_n(links, ArrayPart::product(part.count), [&, walk = StridedWalk(part)]() mutable {
+      return std::polar(1.0, phases_[walk.next()]);
+    });
   }
 
   io::GaugeInfo info{io::GaugeFormat::text};
@@ -50,6 +53,7 @@ class PhaseTextReader {
 };
 
 inline void write_phase_text(OutputFile& file, const RawLinks& links) {
+  require(file.share.ranks.size() == 1, "several ranks cannot write phase text; use .npy");
   for (Index i = 0; i < 2 * links.size[0] * links.size[1]; ++i) {
     file.write(format_number(std::arg(links.data[i])) + '\n');
   }

@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <bit>
 #include <complex>
+#include <functional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -61,13 +62,12 @@ struct SiteRecords {
   /// file).
   template <std::invocable<std::string_view, Index> See>
   void read(InputFile& file, Index offset, std::complex<double>* links, const See& see) const {
-    StridedWalk walk = walk_sites();
-    std::string batch;
-    for (Index done = 0; done < sites();) {
-      batch = file.peek(offset + done * site_bytes(),
-                        std::min<Index>(sites() - done, 4096) * site_bytes());
-      for (const char* from = batch.data(); from < batch.data() + batch.size(); ++done) {
-        see(std::string_view(from, site_bytes()), done);
+    const ArrayPart part = part_for(file.share);
+    StridedWalk walk = walk_sites(file.share);
+    StridedWalk ranks(part);
+    file.read_array(offset, part, [&](const char* from, Index count) {
+      for (; count > 0; --count) {
+        see(std::string_view(from, site_bytes()), ranks.next());
         std::complex<double>* link = links + walk.next();
         for (std::size_t mu = 0; mu < size.size(); ++mu, link += colours * colours) {
           double* to = as_reals(link);
@@ -79,29 +79,28 @@ struct SiteRecords {
           }
         }
       }
-    }
+    });
   }
 
-  /// Calls take(bytes of a site, its rank in the file) for each site.
-  template <std::invocable<std::string_view, Index> Take>
-  void encode_all(const std::complex<double>* links, const Take& take) const {
-    StridedWalk walk = walk_sites();
+  using Take = FunctionRef<void(std::string_view, Index)>;
+
+  /// Calls take(bytes of a site, its rank in the file) for each of this rank's sites.
+  void encode_all(const Share& share, const std::complex<double>* links, Take take) const {
+    auto next = encoder(share, links, take);
     std::string record(site_bytes(), '\0');
-    for (Index rank = 0, count = sites(); rank < count; ++rank) {
-      const std::complex<double>* link = links + walk.next();
-      char* to = record.data();
-      for (std::size_t mu = 0; mu < size.size(); ++mu, link += colours * colours) {
-        for (int k = 0; k < 2 * rows * colours; ++k, to += real_bytes()) {
-          real_bytes() == 4 ? encode(to, static_cast<float>(as_reals(link)[k]), order)
-                            : encode(to, as_reals(link)[k], order);
-        }
-      }
-      take(std::string_view(record), rank);
+    for (Index left = ArrayPart::product(share.own(size)); left > 0; --left) {
+      next(record.data());
     }
   }
 
-  void write(OutputFile& file, const std::complex<double>* links) const {
-    encode_all(links, [&](std::string_view record, Index) { file.write(record); });
+  /// The same while writing them.
+  void write(OutputFile& file, const std::complex<double>* links, Take take) const {
+    auto next = encoder(file.share, links, take);
+    file.write_array(part_for(file.share), [&](char* to, Index count) {
+      for (Index i = 0; i < count; ++i) {
+        next(to + i * site_bytes());
+      }
+    });
   }
 
  private:
@@ -109,9 +108,32 @@ struct SiteRecords {
     return real_bytes() == 4 ? decode<float>(from, order) : decode<double>(from, order);
   }
 
-  [[nodiscard]] StridedWalk walk_sites() const {
-    const std::vector<Index> strides = dense_strides(size, std::ssize(size) * colours * colours);
-    return {{size.rbegin(), size.rend()}, {strides.rbegin(), strides.rend()}};
+  [[nodiscard]] ArrayPart part_for(const Share& share) const {
+    return share.part(size, 0, site_bytes()).reversed();
+  }
+
+  [[nodiscard]] StridedWalk walk_sites(const Share& share) const {
+    const std::vector<Index> own = share.own(size);
+    const std::vector<Index> strides = dense_strides(own, std::ssize(size) * colours * colours);
+    return {{own.rbegin(), own.rend()}, {strides.rbegin(), strides.rend()}};
+  }
+
+  /// Each call of the result encodes the next site.
+  [[nodiscard]] std::function<void(char*)> encoder(const Share& share,
+                                                   const std::complex<double>* links,
+                                                   Take take) const {
+    return [=, this, walk = walk_sites(share),
+            ranks = StridedWalk(part_for(share))](char* record) mutable {
+      const std::complex<double>* link = links + walk.next();
+      char* to = record;
+      for (std::size_t mu = 0; mu < size.size(); ++mu, link += colours * colours) {
+        for (int k = 0; k < 2 * rows * colours; ++k, to += real_bytes()) {
+          real_bytes() == 4 ? encode(to, static_cast<float>(as_reals(link)[k]), order)
+                            : encode(to, as_reals(link)[k], order);
+        }
+      }
+      take(std::string_view(record, site_bytes()), ranks.next());
+    };
   }
 
   template <int N>
@@ -131,6 +153,11 @@ struct RotatedSums {
   void add(std::uint32_t item, Index i) {
     by29 ^= std::rotl(item, static_cast<int>(i % 29));
     by31 ^= std::rotl(item, static_cast<int>(i % 31));
+  }
+
+  /// Over all ranks.
+  [[nodiscard]] RotatedSums total(const Share& share) const {
+    return {share.ranks.exclusive_or(by29), share.ranks.exclusive_or(by31)};
   }
 
   void expect_equal(const InputFile& file, const RotatedSums& stated) const {

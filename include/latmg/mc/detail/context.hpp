@@ -18,14 +18,14 @@ struct SamplerContext {
   std::vector<double> allowances = {};
 
   /// Draws n uniform numbers into `proposals`.
-  const double* uniform(Index n) {
-    stream.fill_uniform(room(proposals, n));
+  const double* uniform(Index n, RunStarts starts = {}) {
+    stream.fill_uniform(room(proposals, n), starts);
     return proposals.data();
   }
 
   /// Draws into `allowances` how much each of n Metropolis steps may raise the action.
-  const double* exponential(Index n) {
-    stream.fill_exponential(room(allowances, n));
+  const double* exponential(Index n, RunStarts starts = {}) {
+    stream.fill_exponential(room(allowances, n), starts);
     return allowances.data();
   }
 

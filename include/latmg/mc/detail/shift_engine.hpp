@@ -25,19 +25,21 @@ class ShiftLevel {
   };
   static constexpr bool has_reflection = requires(const Bond& f, Value u) { f.reflected(u); };
 
-  ShiftLevel(SiteTable sites, SamplerContext& context, bool coarsens)
+  ShiftLevel(SiteTable sites, SamplerContext& context)
       : table(std::move(sites)),
-        bonds(table.volume() * table.axes()),
+        bonds(table.with_ghosts() * table.axes()),
         terms(table.volume()),
-        u(table.volume()),
-        context_(&context) {
-    if (coarsens) {
-      blocks_ = table.blocks();
-    }
+        u(table.with_ghosts()),
+        context_(&context) {}
+
+  /// Sets u to zero, once the bonds and terms have been filled in.
+  void begin() {
+    std::fill(u.begin(), u.end(), Value{});
+    table.exchange(bonds.data(), table.axes());
   }
 
   void relax(int sweeps) {
-    for (int sweep = 0; sweep < sweeps; ++sweep) {
+    for (int done = 0; done < sweeps; ++done) {
       if constexpr (has_heat_bath) {
         context_->rule.metropolis ? metropolis() : heat_bath();
       } else {
@@ -56,30 +58,42 @@ class ShiftLevel {
   void solve() { relax(1); }
 
   /// Bonds inside a block do not change, and drop out.
-  void coarsen(ShiftLevel& coarse) const {
-    std::fill(coarse.bonds.begin(), coarse.bonds.end(), Bond{});
-    std::fill(coarse.terms.begin(), coarse.terms.end(), Site{});
-    std::fill(coarse.u.begin(), coarse.u.end(), Value{});
-    for (Index x = 0; x < table.volume(); ++x) {
-      coarse.terms[blocks_[x]] += terms[x].shifted(u[x]);
+  void coarsen(ShiftLevel& coarse) {
+    const SiteTable::Blocks& blocks = table.blocks();
+    const int axes = table.axes();
+    const auto term = [&](Index x) { return terms[x].shifted(u[x]); };
+    const auto bond = [&](Index x, int axis) {
+      return bonds[x * axes + axis].shifted(u[x] + -u[table.ahead(x, axis)]);
+    };
+    if (!blocks.fetch_fine) {
+      coarse.add_up(blocks, term, bond);
+      return;
     }
-    for (int axis = 0, kept = 0, k = 0; k < std::ssize(table.extents()); ++k) {
-      if (coarse.table.extents()[k] > 1) {
-        for (Index x = 0; x < table.volume(); ++x) {
-          if (const Index y = table.ahead(x, axis); blocks_[y] != blocks_[x]) {
-            coarse.bonds[blocks_[x] * coarse.table.axes() + kept] +=
-                bonds[x * table.axes() + axis].shifted(u[x] + -u[y]);
-          }
-        }
-        ++kept;
-      }
-      axis += table.extents()[k] > 1 ? 1 : 0;
+    // Each rank fetches the sites of its blocks, and so adds them up in the same order as one
+    // would.
+    struct Record {
+      Site term;
+      Bond bond;
+      double alignment;
+    };
+    Record* own = scratch<Record, ShiftLevel>(table.volume() * axes);
+    for (Index i = 0; i < table.volume() * axes; ++i) {
+      own[i] = {i % axes == 0 ? term(i / axes) : Site{}, bond(i / axes, static_cast<int>(i % axes)),
+                0};
     }
+    const Record* all = fetched(blocks.fetch_fine, own, axes);
+    coarse.add_up(
+        blocks, [&](Index x) { return all[x * axes].term; },
+        [&](Index x, int axis) { return all[x * axes + axis].bond; });
   }
 
   void uncoarsen(const ShiftLevel& coarse) {
+    const SiteTable::Blocks& blocks = table.blocks();
+    const Value* shifts =
+        blocks.fetch_coarse ? fetched(blocks.fetch_coarse, coarse.u.data(), 1) : coarse.u.data();
     parallel_for(table.volume(), 2 * table.volume(),
-                 [&](Index x) { u[x] = u[x] + coarse.u[blocks_[x]]; });
+                 [&](Index x) { u[x] = u[x] + shifts[blocks.of_site[x]]; });
+    table.exchange(u.data());
   }
 
   SiteTable table;
@@ -88,6 +102,33 @@ class ShiftLevel {
   std::vector<Value> u;
 
  private:
+  template <class T>
+  static const T* fetched(const SiteTable::Fetch& fetch, const T* values, Index count) {
+    return reinterpret_cast<const T*>(fetch(reinterpret_cast<const float*>(values),
+                                            count * Index{sizeof(T)} / Index{sizeof(float)}));
+  }
+
+  template <class Term, class Link>
+  void add_up(const SiteTable::Blocks& blocks, const Term& term, const Link& bond) {
+    std::fill(bonds.begin(), bonds.end(), Bond{});
+    std::fill(terms.begin(), terms.end(), Site{});
+    for (Index x = 0; x < std::ssize(blocks.members); ++x) {
+      const auto [block, leaving] = blocks.members[x];
+      terms[block] += term(x);
+      for (int axis = 0; axis < table.axes(); ++axis) {
+        if ((leaving >> axis & 1) != 0) {
+          bonds[block * table.axes() + axis] += bond(x, blocks.axes[axis]);
+        }
+      }
+    }
+    begin();
+  }
+
+  template <class Body>
+  void sweep(const Body& body) {
+    table.sweep(body, [&] { table.exchange(u.data()); });
+  }
+
   /// The sum of a site's bonds, as a function of its own displacement.
   [[nodiscard]] Bond around(Index x) const {
     Bond sum{};
@@ -100,16 +141,16 @@ class ShiftLevel {
   }
 
   void heat_bath() {
-    table.sweep([this, seed = context_->stream.seed, step = context_->stream.next_step()](Index x) {
-      Random random(seed, x, step);
+    sweep([this, seed = context_->stream.seed, step = context_->stream.next_step()](Index x) {
+      Random random(seed, table.key(x), step);
       u[x] = around(x).draw(random);
     });
   }
 
   void metropolis() {
-    const double* proposals = context_->uniform(table.volume());
-    const double* allowances = context_->exponential(table.volume());
-    table.sweep([&, step = context_->rule.step](Index x) {
+    const double* proposals = context_->uniform(table.volume(), table.starts());
+    const double* allowances = context_->exponential(table.volume(), table.starts());
+    sweep([&, step = context_->rule.step](Index x) {
       const Bond links = around(x);
       const double stiffness = links.stiffness() + terms[x].stiffness();
       const Value next = u[x] + Value((2 * proposals[x] - 1) *
@@ -122,15 +163,15 @@ class ShiftLevel {
   /// The reflection keeps the bonds' action; the site's own term decides whether it is accepted.
   void reflect() {
     constexpr bool free = std::same_as<Site, mc::NoPotential>;
-    const double* allowances = free ? nullptr : context_->exponential(table.volume());
-    table.sweep([&](Index x) {
+    const double* allowances =
+        free ? nullptr : context_->exponential(table.volume(), table.starts());
+    sweep([&](Index x) {
       const Value next = around(x).reflected(u[x]);
       u[x] = free || terms[x](next) - terms[x](u[x]) < allowances[x] ? next : u[x];
     });
   }
 
   SamplerContext* context_;
-  std::vector<std::int32_t> blocks_;
 };
 
 /// An engine has `coarse_levels()` and `run(state, schedule, depth, observer)`, which makes one
@@ -142,12 +183,11 @@ class ShiftEngine {
  public:
   ShiftEngine(const M& model, SamplerContext& context, bool coarsens)
       : model_(model), context_(&context) {
-    levels_.emplace_back(SiteTable(model.lattice().extents()), context, coarsens);
     // With no site term, a single block would only make a symmetry transformation.
     constexpr Index fewest = std::same_as<typename M::Site, mc::NoPotential> ? 2 : 1;
-    while (coarsens && levels_.back().table.volume() > 1 &&
-           levels_.back().table.coarser().volume() >= fewest) {
-      levels_.emplace_back(levels_.back().table.coarser(), context, true);
+    for (SiteTable& table :
+         SiteTable::hierarchy(model.lattice(), coarsens ? fewest : Lattice<1>::max_volume)) {
+      levels_.emplace_back(std::move(table), context);
     }
   }
 
@@ -156,7 +196,25 @@ class ShiftEngine {
   template <class Schedule, class O>
   void run(typename M::State& state, const Schedule& schedule, int depth, O& observe) {
     Random random = context_->stream.sequence();
-    const auto moves = model_.moves(state, random);
+    if constexpr (Distributed<typename M::State>) {
+      const SiteTable& table = levels_.front().table;
+      if (table.with_ghosts() > table.volume()) {
+        const std::span<double> values(
+            scratch<double, ShiftEngine>(table.with_ghosts() * state.components()),
+            table.with_ghosts() * state.components());
+        std::copy(state.begin(), state.end(), values.begin());
+        table.exchange(values.data(), state.components());
+        displace(model_.moves(values, random), schedule, depth, observe);
+        std::copy_n(values.begin(), state.size(), state.begin());
+        return;
+      }
+    }
+    displace(model_.moves(state, random), schedule, depth, observe);
+  }
+
+ private:
+  template <class Moves, class Schedule, class O>
+  void displace(const Moves& moves, const Schedule& schedule, int depth, O& observe) {
     Level& finest = levels_.front();
     const SiteTable& table = finest.table;
     parallel_for(table.volume(), 8 * table.volume(), [&](Index x) {
@@ -164,14 +222,13 @@ class ShiftEngine {
         finest.bonds[x * table.axes() + axis] = moves.bond(x, table.ahead(x, axis));
       }
       finest.terms[x] = moves.site(x);
-      finest.u[x] = {};
     });
+    finest.begin();
     cycle::run(finest, std::span(levels_).subspan(1, depth), schedule, observe);
     parallel_for(table.volume(), 8 * table.volume(),
                  [&](Index x) { moves.displace(x, finest.u[x]); });
   }
 
- private:
   M model_;
   SamplerContext* context_;
   std::vector<Level> levels_;

@@ -19,7 +19,7 @@ template <mc::DiscreteModel M>
 class LocalSpinEngine {
  public:
   LocalSpinEngine(const M& model, SamplerContext& context)
-      : model_(model), table_(model.lattice().extents()), context_(&context) {
+      : model_(model), table_(model.lattice()), context_(&context) {
     for (int broken = 0; broken <= 2 * table_.axes(); ++broken) {
       weights_.push_back(std::exp(-broken * model.link_cost()));
     }
@@ -95,7 +95,7 @@ class BlockingEngine {
         triplets_(triplets),
         finest_(model.states(), block_size, context) {
     require(block_size >= 2, "the block size must be at least 2, not ", block_size);
-    const SiteTable table(model.lattice().extents());
+    const SiteTable table(model.lattice());
     finest_.labels.resize(table.volume());
     finest_.sizes.assign(table.volume(), 1);
     for (Index x = 0; x < table.volume(); ++x) {

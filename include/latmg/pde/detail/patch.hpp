@@ -74,7 +74,7 @@ class Patch {
   /// Under the patch the parent's equations become (3.16). Elsewhere they stay as they are.
   void coarsen(Patch& parent) {
     Values restricted(parent.frame_.lattice());
-    linear_->add_restriction(restricted.data(), framed(residual()).data(), 1);
+    linear_->restrict_to(restricted.data(), framed(residual()).data(), 1);
     for_each_shared_site([&](const Coord<D>& own, const Coord<D>& below) {
       parent.u_(shifted(below, -1)) = frame_(own);
     });

@@ -40,7 +40,10 @@ class PoissonRows {
         2 * std::accumulate(couplings_.begin(), couplings_.end(), 0.0) / diagonal_);
   }
 
-  void exchange(const Real* u) const { halo_.exchange(u); }
+  void start_exchange(const Real* u) const { halo_.start(u); }
+
+  /// u at x, which may be one step outside along one axis.
+  [[nodiscard]] Real value_at(const Real* u, const Coord<D>& x) const { return *halo_.cell(u, x); }
 
   [[nodiscard]] Real diagonal_at(const Coord<D>& x) const {
     Real diagonal = diagonal_;

@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "latmg/core/detail/simd.hpp"
+#include "latmg/grid/detail/window.hpp"
 
 namespace latmg::detail {
 
@@ -56,6 +57,31 @@ class AxisMap {
         visit(first_[out] + t, weight);
       }
     }
+  }
+
+  /// The inputs, unwrapped, that some outputs take. There is always at least one.
+  [[nodiscard]] Interval inputs_of(Interval outputs) const {
+    Interval span{std::numeric_limits<Index>::max(), std::numeric_limits<Index>::min()};
+    for (Index out = outputs.begin; out < outputs.end; ++out) {
+      for_each_tap(out, [&](Index in, Real) {
+        span = {std::min(span.begin, in), std::max(span.end, in + 1)};
+      });
+    }
+    return span.begin < span.end ? span : Interval{0, 1};
+  }
+
+  /// The map from those inputs to those outputs.
+  [[nodiscard]] AxisMap part(Interval outputs) const {
+    const Interval span = inputs_of(outputs);
+    std::vector<Entry> entries;
+    for (Index out = outputs.begin; out < outputs.end; ++out) {
+      entries.push_back(
+          {out - outputs.begin, first_[out] - span.begin, 0});  // keeps the taps in step
+      for_each_tap(out, [&](Index in, Real weight) {
+        entries.push_back({out - outputs.begin, in - span.begin, weight});
+      });
+    }
+    return {outputs.size(), span.size(), entries};
   }
 
   /// The transpose, times a factor.

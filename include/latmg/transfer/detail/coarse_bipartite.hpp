@@ -68,12 +68,12 @@ class CoarseBipartite
 
   [[nodiscard]] PassShape pass_shape() const {
     return {slab_count(lattice_), blocks_->size() / 2, blocks_->size() * Index{sizeof(Complex)},
-            Comm::distributed};
+            cuts_of(lattice_)};
   }
 
-  void exchange(int half, const Real* values) const { this->halos_[half].exchange(values); }
+  void start_exchange(int half, const Real* values) const { this->halos_[half].start(values); }
 
-  double hop(Index slab, const Hop<Real>& hop) const {
+  double hop(Index slab, RowSet rows, const Hop<Real>& hop) const {
     Complex* sums = scratch<Complex, CoarseBipartite>((rows_ + points * n_) * columns_);
     Complex* inputs = sums + rows_ * columns_;
     const Index reals = Index{2} * n_;
@@ -81,6 +81,9 @@ class CoarseBipartite
     double squares = 0;
     for_sites_between(
         lattice_, slab * sites, (slab + 1) * sites, [&](Index site, const Coord<D>& x) {
+          if (!is_in(rows, lattice_, x)) {
+            return;
+          }
           this->gather(inputs, hop.in, 1 - hop.half, x, 0);
           std::fill_n(sums, rows_ * columns_, 0);
           multiply_add(sums, hop.adjoint ? -1 : 1, block(hop.half, site, 0), rows_, points * n_,

@@ -167,6 +167,13 @@ class CoarseChiral : public Reduced<CoarseChiral<Real, D, Comm>, CoarseVector<Re
     return &blocks_->hops[(site / 2 * 2 * D + point - 1) * rows_ * n_];
   }
 
+  /// The blocks that follow some, spread over a number of products with those.
+  [[nodiscard]] Lookahead after(const Complex* blocks, int count, int passes) const {
+    const Index size = count * rows_ * n_;
+    return {reinterpret_cast<const char*>(blocks + size), size * Index{sizeof(Complex)},
+            (simd_bytes + passes - 1) / passes};
+  }
+
   /// Multiplies some columns by γ₅.
   void flip(Complex* values, Index stride, Index count) const {
     for (Index k = 0; k < count; ++k) {
@@ -194,6 +201,21 @@ class CoarseChiral : public Reduced<CoarseChiral<Real, D, Comm>, CoarseVector<Re
     });
   }
 
+  /// The same while an exchange is under way.
+  template <class Body>
+  void overlapped(int parity, const Body& body) const {
+    for (const RowSet rows : {RowSet::inner, lattice_.is_split() ? RowSet::outer : RowSet::all}) {
+      if (rows != RowSet::inner) {
+        lattice_.communicator().wait();
+      } else if (!lattice_.is_split()) {
+        continue;
+      }
+      for_each_site_of(parity, [&](Index site, const Coord<D>& x) {
+        is_in(rows, lattice_, x) ? body(site, x) : void();
+      });
+    }
+  }
+
   void invert() {
     Buffer<Complex> inverses(blocks_->local.size() / 2);
     for_each_site_of(1, [&](Index site, const Coord<D>&) {
@@ -211,9 +233,9 @@ class CoarseChiral : public Reduced<CoarseChiral<Real, D, Comm>, CoarseVector<Re
       returns_ = Buffer<Complex>(lattice_.local_volume() / 2 * inner * columns_);
     }
     if (in != nullptr) {
-      this->halos_[0].exchange(in->half(0));
+      this->halos_[0].start(in->half(0));
     }
-    for_each_site_of(1, [&](Index site, const Coord<D>& x) {
+    overlapped(1, [&](Index site, const Coord<D>& x) {
       Complex* sums = scratch<Complex, CoarseChiral>((2 * rows_ + inner) * columns_);
       Complex* t = sums + rows_ * columns_;
       Complex* inputs = t + rows_ * columns_;
@@ -221,12 +243,18 @@ class CoarseChiral : public Reduced<CoarseChiral<Real, D, Comm>, CoarseVector<Re
       for (int k = 0; source != nullptr && k < columns_; ++k) {
         std::copy_n(source->data() + (site * columns_ + k) * n_, n_, sums + k * rows_);
       }
+      // The next site's hops arrive during the two products with this one's.
+      const int passes =
+          (in != nullptr ? (columns_ + 3) / 4 : 0) + (keep == nullptr ? columns_ : 0);
+      Lookahead hops = after(hop(site, 1), 2 * D, passes);
+      Lookahead inverse = after(&(*inverses_)[site / 2 * rows_ * n_], 1, 1);
       if (in != nullptr) {
         this->gather(inputs, in->half(0), 0, x, 1);
-        multiply_add(sums, -1, hop(site, 1), rows_, inner, inputs, inner, columns_);
+        multiply_add(sums, -1, hop(site, 1), rows_, inner, inputs, inner, columns_, &hops);
       }
       flip(sums, rows_, columns_);
-      multiply_add(t, 1, &(*inverses_)[site / 2 * rows_ * n_], rows_, n_, sums, rows_, columns_);
+      multiply_add(t, 1, &(*inverses_)[site / 2 * rows_ * n_], rows_, n_, sums, rows_, columns_,
+                   &inverse);
       for (int k = 0; k < columns_; ++k, t += rows_) {
         if (keep != nullptr) {
           std::copy_n(t, n_, keep->data() + (site * columns_ + k) * n_);
@@ -234,7 +262,8 @@ class CoarseChiral : public Reduced<CoarseChiral<Real, D, Comm>, CoarseVector<Re
           Complex* back = &returns_[(site / 2 * columns_ + k) * inner];
           std::fill_n(back, inner, 0);
           flip(t, 0, 1);
-          adjoint_multiply_add(back, hop(site, 1), rows_, inner, t, k == 0 ? rows_ * inner : 0);
+          adjoint_multiply_add(back, hop(site, 1), rows_, inner, t, hops);
+          hops.done = hops.due += hops.bytes / passes;
         }
       }
     });
@@ -242,9 +271,9 @@ class CoarseChiral : public Reduced<CoarseChiral<Real, D, Comm>, CoarseVector<Re
 
   /// Finishes a Blend, whose `in` may be null, from what the odd sites returned.
   void even_pass(const Blend<V>& blend) const {
-    returns_halo_.exchange(returns_.data());
+    returns_halo_.start(returns_.data());
     const Index reals = Index{2} * n_;
-    for_each_site_of(0, [&](Index site, const Coord<D>& x) {
+    overlapped(0, [&](Index site, const Coord<D>& x) {
       Complex* sums = scratch<Complex, CoarseChiral>(rows_ * columns_);
       std::fill_n(sums, rows_ * columns_, 0);
       for (int point = 1; point <= 2 * D; ++point) {
@@ -257,8 +286,9 @@ class CoarseChiral : public Reduced<CoarseChiral<Real, D, Comm>, CoarseVector<Re
       }
       flip(sums, rows_, columns_);
       if (blend.in != nullptr) {
+        Lookahead next = after(local(site) + rows_ * n_, 1, 1);
         multiply_add(sums, 1, local(site), rows_, n_, blend.in->data() + site * this->width(), n_,
-                     columns_);
+                     columns_, &next);
       }
       for (int k = 0; k < columns_; ++k) {
         const Index start = (site * columns_ + k) * reals;

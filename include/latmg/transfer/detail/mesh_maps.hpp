@@ -19,12 +19,31 @@
 namespace latmg::detail {
 
 /// Roughly doubles the smallest spacings, and leaves alone the axes that are much coarser already.
-/// Empty once the mesh has at most `coarsest_sites` sites.
-template <int D>
-std::optional<Mesh<D>> coarser_mesh(const Mesh<D>& mesh, Index coarsest_sites) {
+/// Empty once the mesh has at most `coarsest_sites` sites. Small meshes are gathered, so that the
+/// coarsest is whole on every rank, even if that takes a step that only gathers. For a `sampler`
+/// there is no such step, and odd rings are gathered too: their ends have one colour, and must not
+/// be drawn at once.
+template <int D, Communicator Comm>
+std::optional<Mesh<D, Comm>> coarser_mesh(const Mesh<D, Comm>& mesh, Index coarsest_sites,
+                                          bool sampler = false) {
   require(coarsest_sites >= 1, "coarsest_sites must be at least 1, not ", coarsest_sites);
+  const auto placed = [&](const Coord<D>& extents) {
+    constexpr Index fewest_shared_sites = 2048;
+    Comm ranks = gathered(mesh.lattice().communicator(), extents,
+                          Lattice<D>(extents).volume() < fewest_shared_sites);
+    for (int axis = 0; axis < D; ++axis) {
+      ranks = sampler && extents[axis] % 2 == 1 && mesh.boundary(axis) == Boundary::periodic
+                  ? ranks.merged(axis)
+                  : ranks;
+    }
+    return mesh.resized(extents, ranks);
+  };
   if (mesh.lattice().volume() <= coarsest_sites) {
-    return std::nullopt;
+    if (sampler || !mesh.lattice().is_split() ||
+        placed(mesh.lattice().extents()).lattice().is_split()) {
+      return std::nullopt;
+    }
+    return placed(mesh.lattice().extents());
   }
   Coord<D> extents = mesh.lattice().extents();
   double finest = std::numeric_limits<double>::infinity();
@@ -37,7 +56,7 @@ std::optional<Mesh<D>> coarser_mesh(const Mesh<D>& mesh, Index coarsest_sites) {
       extents[axis] = (extents[axis] + extra + 1) / 2 - extra;
     }
   }
-  return mesh.resized(extents);
+  return placed(extents);
 }
 
 /// The weight of point t when a polynomial through the points 0 to order − 1 is evaluated at
@@ -111,10 +130,10 @@ AxisMap<Real> constant_map(Index fine, Index coarse) {
 
 /// Interpolation of some order (1 is constant, 2 linear, 4 cubic) from one mesh to another, and its
 /// transpose scaled to an average. `half_steps` marks the axes along which values are staggered.
-template <RealScalar Real, int D>
-TensorMap<Real, D> mesh_map(const Mesh<D>& to, const Mesh<D>& from, int order,
-                            Ends ends = Ends::reflected,
-                            const std::type_identity_t<std::array<bool, D>>& half_steps = {}) {
+template <RealScalar Real, int D, Communicator Comm>
+TensorMap<Real, D, Comm> mesh_map(
+    const Mesh<D, Comm>& to, const Mesh<D, Comm>& from, int order, Ends ends = Ends::reflected,
+    const std::type_identity_t<std::array<bool, D>>& half_steps = {}) {
   std::array<AxisMap<Real>, D> axes;
   for (int axis = 0; axis < D; ++axis) {
     const Index n = to.lattice().extent(axis);

@@ -13,18 +13,35 @@
 namespace latmg::detail {
 
 /// An interpolation P from a coarse lattice to a fine one, and the restriction `factor`·Pᵀ. A site
-/// holds `width` reals.
-template <RealScalar Real, int D>
+/// holds `width` reals. A rank works between its own part of the fine lattice and the window of the
+/// coarse one that reaches it.
+template <RealScalar Real, int D, Communicator Comm = Serial>
 class TensorMap {
  public:
-  TensorMap(const Lattice<D>& fine, const Lattice<D>& coarse, std::array<AxisMap<Real>, D> axes,
-            double factor)
-      : fine_(fine),
-        coarse_(coarse),
-        axes_(std::move(axes)),
+  /// The maps are for whole axes.
+  TensorMap(const Lattice<D, Comm>& fine, const Lattice<D, Comm>& coarse,
+            std::array<AxisMap<Real>, D> axes, double factor)
+      : window_(coarse, users(fine, coarse),
+                [&](int axis, int place) {
+                  return fine.is_split(axis) ? axes[axis].inputs_of(part_of(fine, axis, place))
+                                             : Interval{0, coarse.extent(axis)};
+                }),
+        fine_(fine.local_extents()),
+        coarse_(window_.box()),
+        axes_(own_parts(fine, std::move(axes))),
         down_(axes_[D - 1].transposed(factor)) {}
 
-  [[nodiscard]] const AxisMap<Real>& axis(int mu) const { return axes_[mu]; }
+  /// The window of a coarse field, for `add_interpolated_slab`.
+  [[nodiscard]] WindowRows<const Real> fetch(const Real* coarse, Index width) const {
+    return window_.fetch_rows(coarse, width);
+  }
+
+  /// Calls fill(window) with a window of zeros, for `add_restricted_row`, and sets the field to the
+  /// sum of all.
+  void restricting(Real* coarse, Index width,
+                   FunctionRef<void(const WindowRows<Real>&)> fill) const {
+    window_.accumulate_rows(coarse, width, fill);
+  }
 
   /// Makes P the tensor product times a factor for each fine site. Only for a width of 1.
   void set_envelope(Buffer<Real> envelope) { envelope_ = std::move(envelope); }
@@ -32,14 +49,15 @@ class TensorMap {
 
   /// fine += P·coarse on one slab; with Add false, fine = P·coarse.
   template <bool Add = true>
-  void add_interpolated_slab(Real* fine, const Real* coarse, Index slab, Index width = 1) const {
+  void add_interpolated_slab(Real* fine, const WindowRows<const Real>& coarse, Index slab,
+                             Index width = 1) const {
     const Index n = row_length(coarse_) * width;
     Real* blend = buffer<TensorMap>(n, width);
     for_each_row(fine_, slab, [&](const Row<D>& row) {
       bool started = false;
       for_each_coarse_row<0>(row, 0, 1, [&](Index index, Real weight) {
-        std::exchange(started, true) ? scaled_row<true>(blend, weight, coarse + index * n, n)
-                                     : scaled_row<false>(blend, weight, coarse + index * n, n);
+        std::exchange(started, true) ? scaled_row<true>(blend, weight, coarse.row(index, n), n)
+                                     : scaled_row<false>(blend, weight, coarse.row(index, n), n);
       });
       Real* out = fine + row.index * row_length(fine_) * width;
       if (started && envelope() == nullptr) {
@@ -57,7 +75,8 @@ class TensorMap {
 
   /// Adds one fine row's share of the restriction to a range of coarse rows. `values` needs the
   /// margins of AxisMap::apply.
-  void add_restricted_row(Real* coarse, const Row<D>& row, Real* values, Index width = 1,
+  void add_restricted_row(const WindowRows<Real>& coarse, const Row<D>& row, Real* values,
+                          Index width = 1,
                           std::array<Index, 2> rows = {0, Lattice<D>::max_volume}) const {
     const Index n = row_length(coarse_) * width;
     Real* narrowed = buffer<TensorMap>(n, width);
@@ -67,24 +86,48 @@ class TensorMap {
     down_.template apply<false>(narrowed, values, width);
     for_each_coarse_row<0>(row, 0, 1, [&](Index index, Real weight) {
       if (index >= rows[0] && index < rows[1]) {
-        scaled_row<true>(coarse + index * n, weight, narrowed, n);
+        scaled_row<true>(coarse.row(index, n), weight, narrowed, n);
       }
     });
   }
 
-  void add_interpolant(Real* fine, const Real* coarse, Index width) const {
+  void add_interpolant(Real* fine, const Real* field, Index width) const {
+    const WindowRows<const Real> coarse = fetch(field, width);
     parallel_for(slab_count(fine_), fine_.volume() * width,
                  [&](Index slab) { add_interpolated_slab(fine, coarse, slab, width); });
   }
 
-  void interpolate(Real* fine, const Real* coarse, Index width) const {
+  void interpolate(Real* fine, const Real* field, Index width) const {
+    const WindowRows<const Real> coarse = fetch(field, width);
     parallel_for(slab_count(fine_), fine_.volume() * width,
                  [&](Index slab) { add_interpolated_slab<false>(fine, coarse, slab, width); });
   }
 
+  /// coarse = factor·Pᵀ fine.
+  void restrict_to(Real* coarse, const Real* fine, Index width) const {
+    restricting(coarse, width,
+                [&](const WindowRows<Real>& window) { add_restriction(window, fine, width); });
+  }
+
+ private:
+  /// The ranks of whichever lattice has not been gathered.
+  static const Comm& users(const Lattice<D, Comm>& a, const Lattice<D, Comm>& b) {
+    return (a.communicator().size() >= b.communicator().size() ? a : b).communicator();
+  }
+
+  static std::array<AxisMap<Real>, D> own_parts(const Lattice<D, Comm>& fine,
+                                                std::array<AxisMap<Real>, D> axes) {
+    for (int axis = 0; axis < D; ++axis) {
+      if (fine.is_split(axis)) {
+        axes[axis] = axes[axis].part(part_of(fine, axis, fine.communicator().coordinate(axis)));
+      }
+    }
+    return axes;
+  }
+
   /// Each thread takes a range of coarse slabs and all the fine ones that reach it, in order, so
   /// the rounding does not depend on the threads.
-  void add_restriction(Real* coarse, const Real* fine, Index width) const {
+  void add_restriction(const WindowRows<Real>& coarse, const Real* fine, Index width) const {
     const Index n = row_length(fine_) * width;
     const Index slabs = slab_count(coarse_);
     const Index tiles = std::min<Index>(threads_for(fine_.volume() * width), slabs);
@@ -108,7 +151,6 @@ class TensorMap {
     });
   }
 
- private:
   template <class Tag>
   static Real* buffer(Index n, Index width) {
     return scratch<Real, Tag>(n + 2 * row_margin * width) + row_margin * width;
@@ -131,6 +173,7 @@ class TensorMap {
     }
   }
 
+  Window<D, Comm> window_;
   Lattice<D> fine_;
   Lattice<D> coarse_;
   std::array<AxisMap<Real>, D> axes_;
