@@ -10,6 +10,7 @@ latmg_benchmark(qcd)
 latmg_benchmark(poisson)
 latmg_benchmark(gauge)
 latmg_benchmark(mc)
+latmg_benchmark(update)
 
 # The peers, where they are installed.
 find_path(FFTW_INCLUDE_DIR fftw3.h)

@@ -11,7 +11,8 @@ import subprocess
 
 # Each suite's program, and a filter for its cases.
 SUITES = {"dirac": ("dirac", "-^map"), "map": ("dirac", "^map"), "qcd": ("qcd", "."),
-          "poisson": ("poisson", "."), "gauge": ("gauge", "."), "mc": ("mc", "."), "mpi": ("mpi", ".")}
+          "poisson": ("poisson", "."), "gauge": ("gauge", "."), "mc": ("mc", "."), "mpi": ("mpi", "."),
+          "update": ("update", ".")}
 DOCS = pathlib.Path(__file__).resolve().parent.parent / "docs"
 
 

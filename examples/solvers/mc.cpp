@@ -62,10 +62,10 @@ struct Request {
 
   /// The critical coupling in two dimensions, or one of some interest.
   [[nodiscard]] double coupling() const {
-    return beta.value_or(model == "ising"   ? std::log(1 + std::sqrt(2.0)) / 2
-                         : model == "potts" ? std::log(1 + std::sqrt(states))
-                         : model == "u1"    ? 6
-                                            : 1);
+    return beta.value_or(model == "ising"                        ? std::log(1 + std::sqrt(2.0)) / 2
+                         : model == "potts"                      ? std::log(1 + std::sqrt(states))
+                         : model == "u1" || model == "schwinger" ? 6
+                                                                 : 1);
   }
 
   [[nodiscard]] double squared_mass() const {
@@ -222,6 +222,15 @@ cli::Results run_model(const Request& request, const std::vector<Index>& size) {
     cli::require(D == 2, "the u1 model needs two dimensions");
     return run_continuous(request, mc::CompactU1(io::make_lattice<2>(size), request.coupling()));
   }
+  if (request.model == "schwinger") {
+    cli::require(D == 2, "the schwinger model needs two dimensions");
+    if (request.algorithm != "local" && request.algorithm != "mg") {
+      request.refuse_algorithm();
+    }
+    return run(request, mc::LocalFermions({io::make_lattice<2>(size), request.coupling(),
+                                           request.mass.value_or(0.1)},
+                                          request.seed, request.accuracy));
+  }
   if (request.model == "xy" && request.algorithm == "truncated") {
     return run(request, mc::Multigrid<mc::XY<D>, relax::Overrelaxation, mc::Truncated, cycle::V<>>(
                             {lattice, request.coupling()}, request.seed, {request.overrelax},
@@ -236,8 +245,8 @@ cli::Results run_model(const Request& request, const std::vector<Index>& size) {
 
 /// A coupling that the model would ignore is more likely a mistake than not.
 void check_flags(const cli::Flags& flags, const Request& request) {
-  const std::map<std::string, std::string> models_of{{"--beta", "xy on ising potts u1"},
-                                                     {"--mass", "gaussian phi4"},
+  const std::map<std::string, std::string> models_of{{"--beta", "xy on ising potts u1 schwinger"},
+                                                     {"--mass", "gaussian phi4 schwinger"},
                                                      {"--mass-squared", "phi4"},
                                                      {"--lambda", "phi4"},
                                                      {"--n", "on"},
@@ -269,12 +278,13 @@ int main(int argc, char** argv) {
                        "Runs a Markov chain, and gives means, errors and autocorrelation times.");
   cli::Flags flags = program.flags(
       "latmg-mc --model xy --size 128x128 --beta 1.5 --cycles 2000 --checkpoint xy.chk");
-  flags.choice("--model", request.model, {"gaussian", "phi4", "xy", "on", "ising", "potts", "u1"},
-               "The model");
-  flags.text("--size", request.size, "The lattice, in 1 to 4 dimensions");
+  flags.choice("--model", request.model,
+               {"gaussian", "phi4", "xy", "on", "ising", "potts", "u1", "schwinger"}, "The model");
+  flags.text("--size", request.size, "The lattice, in 1 to 4 dimensions (8x8 for schwinger)");
   flags.number("--beta", request.beta,
-               "Inverse temperature (default 1; 6 for u1; critical in 2D for ising and potts)");
-  flags.number("--mass", request.mass, "Mass, for gaussian and phi4 (default 0.1)");
+               "Inverse temperature (default 1; 6 for u1 and schwinger; critical in 2D for ising "
+               "and potts)");
+  flags.number("--mass", request.mass, "Mass, for gaussian, phi4 and schwinger (default 0.1)");
   flags.number("--mass-squared", request.mass_squared,
                "Squared mass of phi4, which may be negative");
   flags.number("--lambda", request.lambda, "Quartic coupling of phi4");
@@ -291,7 +301,9 @@ int main(int argc, char** argv) {
   flags.number("--overrelax", request.overrelax, "Overrelaxation sweeps after each sweep");
   flags.number("--block-size", request.block_size, "Largest block of blocking");
   flags.number("--clusters", request.clusters, "Clusters in a cycle of wolff");
-  flags.number("--accuracy", request.accuracy, "The truncation error of truncated");
+  flags.number(
+      "--accuracy", request.accuracy,
+      "The truncation error of truncated, or the error of a change of log det in schwinger");
   flags.number("--cycles", request.cycles, "Cycles in all, counting those in a checkpoint");
   flags.number("--discard", request.discard,
                "First cycles left out of the analysis (default: a tenth)");
@@ -302,6 +314,10 @@ int main(int argc, char** argv) {
   return program.run(argc, argv, [&] {
     request.seed = program.seed();
     check_flags(flags, request);
+    if (request.model == "schwinger") {
+      request.size = flags.given("--size") ? request.size : "8x8";
+      request.accuracy = flags.given("--accuracy") ? request.accuracy : 1e-3;
+    }
     if (!request.splits_lattice()) {
       request.separate_chains();
     }

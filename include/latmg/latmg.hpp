@@ -13,3 +13,4 @@
 #include "latmg/pde.hpp"
 #include "latmg/relax.hpp"
 #include "latmg/transfer.hpp"
+#include "latmg/update.hpp"

@@ -11,6 +11,7 @@
 #include "latmg/mc/potentials.hpp"
 #include "latmg/mc/replication.hpp"
 #include "latmg/mc/samplers.hpp"
+#include "latmg/mc/schwinger.hpp"
 #include "latmg/mc/statistics.hpp"
 #include "latmg/mc/truncated.hpp"
 #include "latmg/mc/wolff.hpp"

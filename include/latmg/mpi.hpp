@@ -187,7 +187,9 @@ class Mpi {
     for (int n = left; n >= 1; --n) {
       if (left % n == 0 && (n == 1 || Index{2} * n <= extents[axis])) {
         // Cutting the last axis shortens the rows that the kernels vectorise.
-        const double weight = axis + 1 == extents.size() ? 3 : 1;
+        // Thin parts are gathered after one coarsening, and every rank then holds a large level.
+        const double weight =
+            (axis + 1 == extents.size() ? 3 : 1) * (extents[axis] < Index{8} * n ? 1.5 : 1);
         trial.shape[axis] = n;
         trial.cost = before + (n == 1 ? 0 : weight * n / static_cast<double>(extents[axis]));
         search(best, trial, extents, axis + 1, left / n);

@@ -93,8 +93,8 @@ class Mpi(ProgramTest):
 
         flags = "--size", "16x16", "--checkpoint", "chain"
         self.split("latmg-mc", 4, *flags, "--cycles", 20)
-        self.assertAlmostEqual(energy(self.split("latmg-mc", 3, *flags, "--cycles", 40))["mean"],
-                               energy(self.results("--size", "16x16", "--cycles", 40, program="latmg-mc"))["mean"], 10)
+        self.assertAlmostEqual(energy(self.split("latmg-mc", 3, *flags, "--cycles", 400))["mean"],
+                               energy(self.results("--size", "16x16", "--cycles", 400, program="latmg-mc"))["mean"], 10)
         flags = "--model", "ising", "--algorithm", "sw", "--size", "8x8", "--cycles", 8000
         alone = energy(self.results(*flags, program="latmg-mc"))
         merged = self.split("latmg-mc", 4, *flags, "--series", "s.csv")

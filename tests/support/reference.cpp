@@ -36,8 +36,8 @@ std::vector<ReferenceFile> reference_files(const std::string& prefix) {
                        entry.at("link_trace"),
                        {}});
       for (const nlohmann::json& d : entry.value("dirac", nlohmann::json::array())) {
-        files.back().correlators.push_back(
-            {d.at("fermion"), d.at("mass"), d.at("csw"), d.at("correlator")});
+        files.back().correlators.push_back({d.at("fermion"), d.at("mass"), d.at("csw"),
+                                            d.at("correlator"), d.value("log_abs_det", 0.0)});
       }
     }
   }

@@ -14,6 +14,7 @@ struct ReferenceCorrelator {
   double mass;
   double csw;
   std::vector<double> values;
+  double log_abs_det;  ///< Zero where the file has none.
 };
 
 struct ReferenceFile {

@@ -20,11 +20,6 @@ typename G::Matrix line_from(const GaugeField<G, D>& links, const Coord<D>& x, i
   return product;
 }
 
-template <int D>
-void require_axis(int axis) {
-  require(axis >= 0 && axis < D, "a lattice of ", D, " dimensions has no axis ", axis);
-}
-
 }  // namespace detail
 
 namespace gauge {

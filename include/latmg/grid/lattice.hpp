@@ -36,6 +36,11 @@ constexpr std::array<Index, D> moved(std::array<Index, D> x, int axis, Index ste
   return x;
 }
 
+template <int D>
+void require_axis(int axis) {
+  require(axis >= 0 && axis < D, "a lattice of ", D, " dimensions has no axis ", axis);
+}
+
 }  // namespace detail
 
 /// A box of sites in D dimensions. Sites are numbered as in a C or NumPy array, the last axis

@@ -2,6 +2,7 @@
 /// Species-wise, gauge-covariant transfers between staggered lattices (Brandt §4.3).
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <complex>
 #include <memory>
@@ -12,6 +13,19 @@
 #include "latmg/dirac/staggered.hpp"
 
 namespace latmg::detail {
+
+/// The coarse coordinates of the same parity as x: k = 0 and 1 lie before and after it.
+inline Index species_parent(Index x, int k) {
+  return (x + (x % 2 == 0 ? 4 : 2)) / 4 * 2 - 2 + x % 2 + 2 * k;
+}
+
+/// Whether a staggered lattice has a coarser one; not if the mass already makes relaxation fast.
+template <int D>
+bool can_halve(const Lattice<D>& lattice, double mass) {
+  const Coord<D>& sides = lattice.extents();
+  return std::abs(mass) < 0.5 &&
+         std::all_of(sides.begin(), sides.end(), [](Index n) { return n % 4 == 0 && n >= 8; });
+}
 
 /// A species is the sites whose coordinates have the same parities. Each is interpolated linearly
 /// from the same species of the coarse lattice, one axis at a time, with parallel transport along
@@ -38,7 +52,7 @@ class SpeciesTransfer {
           x[later] *= 2;
         }
         for (int k = 0; k < 2; ++k) {
-          const Index source = 2 * parent(x[axis], k);
+          const Index source = 2 * species_parent(x[axis], k);
           const Index steps = source - x[axis];
           const std::complex<double> phase = source < 0                  ? std::conj(phases[axis])
                                              : source >= to.extent(axis) ? phases[axis]
@@ -97,11 +111,6 @@ class SpeciesTransfer {
     Buffer<Complex> weights;  // two matrices a site
   };
 
-  /// The coarse coordinates of the same parity as x that lie before and after it.
-  static Index parent(Index x, int k) {
-    return (x + (x % 2 == 0 ? 4 : 2)) / 4 * 2 - 2 + x % 2 + 2 * k;
-  }
-
   [[nodiscard]] Complex* room(int turn) const {
     const Index size = passes_->back().to.volume() * n_;
     return scratch<Complex, SpeciesTransfer>(2 * size) + turn % 2 * size;
@@ -126,7 +135,7 @@ class SpeciesTransfer {
                      const Index to = (outer * length + x) * inner;
                      for (int k = 0; k < (x % 4 == 0 ? 1 : 2); ++k) {
                        const Index from =
-                           (outer * length / 2 + wrap(parent(x, k), length / 2)) * inner;
+                           (outer * length / 2 + wrap(species_parent(x, k), length / 2)) * inner;
                        for (Index i = begin; i < end && n == 1; ++i) {
                          body(to + i, from + i, weights[2 * (to + i) + k]);
                        }

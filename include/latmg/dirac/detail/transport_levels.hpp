@@ -196,13 +196,6 @@ class TransportLevels {
   }
 
  private:
-  /// Not if the mass already makes relaxation fast.
-  static bool can_halve(const Lattice<D>& lattice, double mass) {
-    const Coord<D>& sides = lattice.extents();
-    return std::abs(mass) < 0.5 &&
-           std::all_of(sides.begin(), sides.end(), [](Index n) { return n % 4 == 0 && n >= 8; });
-  }
-
   dirac::TransportCoarsening plan_;
   std::vector<SpeciesTransfer<D>> steps_;
   double plaquette_ = 1;

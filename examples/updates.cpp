@@ -1,0 +1,35 @@
+// Follows a Dirac solution and the determinant through local changes.
+#include <cmath>
+#include <iostream>
+
+#include <latmg/dirac.hpp>
+#include <latmg/update.hpp>
+
+using namespace latmg;
+
+int main() {
+  const auto links = gauge::generate<U1>(Lattice<2>({128, 128}), {.beta = 6});
+  const dirac::Staggered op(links, /*mass=*/0.1);
+  auto source = op.make_vector();
+  fill_random(source, /*seed=*/1);
+
+  update::DiracSolution psi(op, source, {.accuracy = 1e-3});
+  psi.add_source({10, 20}, 0.5, {.order = 1, .axis = 0});
+  psi.rotate_link({64, 3}, /*mu=*/1, /*angle=*/0.2);
+  const std::complex<double> value = psi.at({64, 4});  // no pass over the lattice
+  const auto& whole = psi.flush();
+
+  update::Determinant determinant(op);
+  const update::Proposal proposal = determinant.propose({64, 3}, /*mu=*/1, /*angle=*/0.2);
+  if (proposal.change() > -1) {
+    determinant.accept(proposal);
+  }
+
+  const double exact =
+      dirac::log_abs_det(dirac::Staggered(psi.links(), 0.1)) - dirac::log_abs_det(op);
+  std::cout << "psi " << value << ", log det changes by " << determinant.total_change() << '\n';
+  return std::abs(value - whole({64, 4})) < 1e-2 &&
+                 std::abs(determinant.total_change() - exact) < 2e-4
+             ? 0
+             : 1;
+}

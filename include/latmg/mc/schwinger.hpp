@@ -1,0 +1,96 @@
+/// \file
+/// The Schwinger model with dynamical staggered fermions, by local updates.
+#pragma once
+
+#include <cmath>
+#include <complex>
+#include <cstdint>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "latmg/dirac/determinant.hpp"
+#include "latmg/mc/compact_u1.hpp"
+#include "latmg/mc/samplers.hpp"
+#include "latmg/update/determinant.hpp"
+
+namespace latmg::mc {
+
+/// The weight is det D e^(−S), for the action of CompactU1 and the staggered D, antiperiodic in
+/// time. In the continuum that is two flavours.
+class Schwinger : public CompactU1 {
+ public:
+  /// \throws InvalidArgument unless the sides are even and the mass is from 1e-4 to 1e6.
+  Schwinger(const Lattice<2>& lattice, double beta, double mass)
+      : CompactU1(lattice, beta), mass_(mass) {
+    detail::require(mass >= 1e-4 && mass <= 1e6, "the mass must be from 1e-4 to 1e6, not ", mass);
+    detail::require_even_links(make_state(), dirac::periodic<2>(), "staggered fermions");
+  }
+
+  [[nodiscard]] double mass() const { return mass_; }
+
+  [[nodiscard]] static std::vector<std::string> observables() {
+    std::vector<std::string> names = CompactU1::observables();
+    names.emplace_back("condensate");
+    return names;
+  }
+
+  /// The condensate is tr D⁻¹/V. It is the slope of log det D in the mass, and so has no noise.
+  template <
+      std::same_as<State> Links>  // a template, so that only its users compile a factorisation
+  [[nodiscard]] std::vector<double> measure(const Links& links) const {
+    const dirac::Staggered op(links, mass_);
+    const double step = 1e-3 * mass_;
+    std::vector<double> values = CompactU1::measure(links);
+    values.push_back((dirac::log_abs_det(op.with_mass(mass_ + step)) -
+                      dirac::log_abs_det(op.with_mass(mass_ - step))) /
+                     (2 * step * static_cast<double>(lattice().volume())));
+    return values;
+  }
+
+ private:
+  double mass_;
+};
+
+/// A cycle visits each link. It draws a new one from the gauge action's heat bath, and accepts it
+/// by the change of the determinant, which is found to within `accuracy` by update::Determinant.
+class LocalFermions : public detail::SamplerBase<Schwinger> {
+ public:
+  LocalFermions(Schwinger model, std::uint64_t seed, double accuracy = 1e-3)
+      : SamplerBase(std::move(model), seed, relax::HeatBath{}),
+        options_(detail::checked({.accuracy = accuracy})) {}
+
+  void cycle(GaugeField<U1, 2>& links) {
+    model_.check(links);
+    const Lattice<2>& lattice = links.lattice();
+    update::Determinant determinant(dirac::Staggered(links, model_.mass()), options_);
+    const auto u = [view = determinant.links().view()](Index site, int mu) {
+      return view[2 * site + mu];
+    };
+    Random random = stream().sequence();
+    for (Index i = 0; i < 2 * lattice.volume(); ++i) {
+      const Coord<2> x = lattice.coord(i / 2);
+      const auto mu = static_cast<int>(i % 2);
+      const int nu = 1 - mu;
+      const Index below = lattice.neighbour(x, nu, -1);
+      const std::complex<double> staples =
+          u(lattice.neighbour(x, mu, 1), nu) *
+              std::conj(u(lattice.neighbour(x, nu, 1), mu) * u(i / 2, nu)) +
+          u(below, nu) *
+              std::conj(u(below, mu) * u(lattice.neighbour(lattice.coord(below), mu, 1), nu));
+      const double angle =
+          random.von_mises(model_.beta() * std::abs(staples)) - std::arg(u(i / 2, mu) * staples);
+      if (const update::Proposal proposal = determinant.propose(x, mu, angle);
+          std::log(random.uniform()) < proposal.change()) {
+        determinant.accept(proposal);
+      }
+    }
+    links = determinant.links();
+    context_->site_updates += static_cast<double>(2 * lattice.volume());
+  }
+
+ private:
+  update::Options options_;
+};
+
+}  // namespace latmg::mc

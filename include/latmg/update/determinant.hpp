@@ -1,0 +1,100 @@
+/// \file
+/// The change of the staggered determinant when a link changes (Brandt §4.9).
+#pragma once
+
+#include <cmath>
+#include <complex>
+
+#include "latmg/update/detail/column_solver.hpp"
+
+namespace latmg::update {
+
+/// What multiplying U_μ(x) by e^(i angle) would do to log det D.
+class Proposal {
+ public:
+  /// For a step of any size: the determinant of the rank-two change of D.
+  [[nodiscard]] double change() const { return change_; }
+  /// tr D⁻¹δD, Brandt (4.17), which is wrong by the square of the step.
+  [[nodiscard]] double first_order() const { return first_order_; }
+
+ private:
+  friend class Determinant;
+  Proposal(const Coord<2>& x, int mu, double angle, Index version)
+      : x_(x), mu_(mu), angle_(angle), version_(version) {}
+
+  Coord<2> x_;
+  int mu_;
+  double angle_;
+  Index version_;
+  double change_ = 0;
+  double first_order_ = 0;
+};
+
+/// Each change of log det D is right to within `accuracy` times |e^(i angle) − 1|.
+class Determinant {
+ public:
+  explicit Determinant(const dirac::Staggered<U1, 2>& op, const Options& options = {})
+      : solver_(op, options, detail::LocalGoal::near), accuracy_(options.accuracy) {}
+
+  /// Changes no link. To reject a proposal, drop it.
+  [[nodiscard]] Proposal propose(const Coord<2>& x, int mu, double angle) {
+    const Index from = detail::checked_site(solver_.field.lattice(), x);
+    detail::require_axis<2>(mu);
+    detail::require_change(angle);
+    const Index to = solver_.field.lattice().neighbour(x, mu, 1);
+    const std::complex<double> a = solver_.field.hop_change(from, mu, angle);
+    Proposal proposal(x, mu, angle, accepted_);
+    ++solver_.statistics.updates;
+    // Near a zero of the determinant the logarithm magnifies errors, and a second round follows.
+    for (double tolerance = 0.7 * accuracy_;;) {
+      const detail::NestedBoxes first = solver_.column(from, tolerance);
+      // With coarse levels the second column gives only D⁻¹(y, y), whose error counts for little.
+      const double weight = std::abs(a * first.at(from)) / 2;
+      const double second_tolerance =
+          levels() > 1 ? std::max(tolerance, 0.1 * tolerance / (weight + tolerance)) : tolerance;
+      const detail::NestedBoxes second = solver_.column(to, second_tolerance);
+      const std::complex<double> hop = a * first.improved_at(to, second);
+      const double here = std::abs(first.improved_at(from, first).real());
+      const double there = std::abs(second.improved_at(to, second).real());
+      const double ratio = std::norm(1.0 + hop) + std::norm(a) * here * there;
+      const double error = (tolerance * (2 * std::abs(1.0 + hop) +
+                                         std::abs(a) * (there + second_tolerance + tolerance)) +
+                            second_tolerance * std::abs(a) * here) /
+                           (2 * ratio);
+      if (error <= accuracy_) {
+        proposal.change_ = std::log(ratio);
+        proposal.first_order_ = 2 * hop.real();
+        return proposal;
+      }
+      tolerance *= std::max(0.7 * accuracy_ / error, 1e-3);
+    }
+  }
+
+  /// \throws InvalidArgument if a link has changed since the proposal was made.
+  void accept(const Proposal& proposal) {
+    detail::require(proposal.version_ == accepted_,
+                    "the proposal is out of date: another has been accepted since");
+    detail::checked_site(solver_.field.lattice(), proposal.x_);
+    solver_.field.rotate(proposal.x_, proposal.mu_, proposal.angle_);
+    total_ += proposal.change_;
+    ++accepted_;
+  }
+
+  /// The sum of the accepted changes. Their errors add, mostly like a random walk.
+  [[nodiscard]] double total_change() const { return total_; }
+
+  [[nodiscard]] const GaugeField<U1, 2>& links() const { return solver_.field.links(); }
+  [[nodiscard]] int levels() const { return static_cast<int>(solver_.field.levels().size()); }
+  /// The memory of the links and the levels.
+  [[nodiscard]] double bytes() const { return solver_.field.bytes(); }
+  /// Its `updates` are the proposals.
+  [[nodiscard]] const Statistics& statistics() const { return solver_.statistics; }
+
+ private:
+  detail::ColumnSolver solver_;
+  double accuracy_;
+  double total_ = 0;
+  Index accepted_ = 0;
+};
+
+}  // namespace latmg::update

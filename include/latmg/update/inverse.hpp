@@ -1,0 +1,73 @@
+/// \file
+/// The inverse of the staggered operator in multilevel form (Brandt §4.9).
+#pragma once
+
+#include <complex>
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "latmg/update/detail/column_solver.hpp"
+
+namespace latmg::update {
+
+/// D⁻¹(·, y) for the links at the time that it was made. Sites near y are held on the finest level,
+/// and those farther away on ever coarser ones, from which they are interpolated covariantly.
+class Column {
+ public:
+  [[nodiscard]] std::complex<double> at(const Coord<2>& x) const {
+    return boxes_.at(detail::checked_site(boxes_.lattice(), x));
+  }
+
+  /// How many values each level holds, from the finest.
+  [[nodiscard]] std::vector<Index> values_by_level() const { return boxes_.values_by_level(); }
+
+ private:
+  friend class Inverse;
+  explicit Column(detail::NestedBoxes boxes) : boxes_(std::move(boxes)) {}
+
+  detail::NestedBoxes boxes_;
+};
+
+/// Gives any entry of D⁻¹ to within `accuracy`. It stores the levels, and makes a column from them
+/// when one is asked for, by the local cycle. So a change of a link leaves no error behind.
+class Inverse {
+ public:
+  explicit Inverse(const dirac::Staggered<U1, 2>& op, const Options& options = {})
+      : solver_(op, options, detail::LocalGoal::pointwise), accuracy_(options.accuracy) {}
+
+  [[nodiscard]] Column column(const Coord<2>& y) {
+    return Column(solver_.column(detail::checked_site(solver_.field.lattice(), y), accuracy_));
+  }
+
+  /// D⁻¹(x, y). The last column is kept, so it is y that should change least often.
+  [[nodiscard]] std::complex<double> entry(const Coord<2>& x, const Coord<2>& y) {
+    if (!last_ || last_->first != y) {
+      last_.emplace(y, column(y));
+    }
+    return last_->second.at(x);
+  }
+
+  /// Multiplies U_μ(x) by e^(i angle).
+  void rotate_link(const Coord<2>& x, int mu, double angle) {
+    detail::checked_site(solver_.field.lattice(), x);
+    detail::require_axis<2>(mu);
+    detail::require_change(angle);
+    solver_.field.rotate(x, mu, angle);
+    ++solver_.statistics.updates;
+    last_.reset();
+  }
+
+  [[nodiscard]] const GaugeField<U1, 2>& links() const { return solver_.field.links(); }
+  [[nodiscard]] int levels() const { return static_cast<int>(solver_.field.levels().size()); }
+  /// The memory of the links and the levels.
+  [[nodiscard]] double bytes() const { return solver_.field.bytes(); }
+  [[nodiscard]] const Statistics& statistics() const { return solver_.statistics; }
+
+ private:
+  detail::ColumnSolver solver_;
+  double accuracy_;
+  std::optional<std::pair<Coord<2>, Column>> last_;
+};
+
+}  // namespace latmg::update
