@@ -12,7 +12,7 @@ import subprocess
 # Each suite's program, and a filter for its cases.
 SUITES = {"dirac": ("dirac", "-^map"), "map": ("dirac", "^map"), "qcd": ("qcd", "."),
           "poisson": ("poisson", "."), "gauge": ("gauge", "."), "mc": ("mc", "."), "mpi": ("mpi", "."),
-          "update": ("update", ".")}
+          "update": ("update", "."), "algebraic": ("algebraic", ".")}
 DOCS = pathlib.Path(__file__).resolve().parent.parent / "docs"
 
 

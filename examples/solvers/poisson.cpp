@@ -50,6 +50,45 @@ std::array<Boundary, D> parse_boundaries(const std::string& list) {
   return boundaries;
 }
 
+/// Whether neighbours in the domain differ by more than linear interpolation can stand.
+template <int D>
+bool has_jumps(const Field<double, D, Ranks>& coefficient, const Field<double, D, Ranks>& mask) {
+  const Halo a(coefficient);
+  const Halo inside(mask);
+  return sum_over_sites(coefficient.lattice(), [&](Index, const Coord<D>& x) {
+           double jumps = 0;
+           for (int axis = 0; axis < D; ++axis) {
+             Coord<D> y = x;
+             const bool is_last =
+                 ++y[axis] + mask.lattice().origin()[axis] == mask.lattice().extent(axis);
+             jumps += !is_last && inside(x) != 0 && inside(y) != 0 &&
+                              std::max(a(x), a(y)) > 4 * std::min(a(x), a(y))
+                          ? 1
+                          : 0;
+           }
+           return jumps;
+         }) > 0;
+}
+
+/// Goes on from u by algebraic multigrid, for a pattern that no coarse lattice can hold.
+template <class A>
+Report finish_algebraically(const A& op, typename A::Vector& u, const typename A::Vector& f,
+                            const SolveOptions& options) {
+  std::vector<Eigen::Triplet<double>> entries;
+  for (Index site = 0; site < u.size(); ++site) {
+    detail::for_each_stencil_entry(row_kernels(op), site, [&](Index other, double value) {
+      entries.emplace_back(site, other, value);
+    });
+  }
+  Eigen::SparseMatrix<double, Eigen::RowMajor> matrix(u.size(), u.size());
+  matrix.setFromTriplets(entries.begin(), entries.end());
+  Eigen::VectorXd x = Eigen::VectorXd::Map(u.data(), u.size());
+  Report report =
+      algebraic::Solver(matrix).solve(x, Eigen::VectorXd::Map(f.data(), f.size()), options);
+  std::copy(x.begin(), x.end(), u.begin());
+  return report;
+}
+
 /// `accelerate` puts GCR around the cycle, which a rough coefficient needs.
 template <class Relax, class Coarsening, class A>
 cli::Results solve(const A& op, typename A::Vector f, const Request& request,
@@ -66,18 +105,43 @@ cli::Results solve(const A& op, typename A::Vector f, const Request& request,
   const double setup_seconds = setup.seconds();
 
   auto u = op.make_vector();
-  const Report report = request.method == "cg" ? krylov::cg(op, u, f, options)
-                        : request.method == "relax"
-                            ? relax::solve(op, u, f, options, relax::RedBlack{.omega = 1})
-                        : request.cycle == "FMG" ? mg->fmg(u, f, {.then = options})
-                        : accelerate             ? krylov::gcr(op, u, f, options, *mg)
-                                                 : mg->solve(u, f, options);
+  const cli::Timer solving;
+  // Lattice levels get some iterations to show that they fit a coefficient with jumps.
+  constexpr bool jumps = std::same_as<Coarsening, transfer::OperatorDependent>;
+  constexpr int trial = 24;
+  const bool on_trial =
+      jumps && mg && !op.lattice().is_split() && request.max_iterations.value_or(trial + 1) > trial;
+  SolveOptions first = options;
+  first.max_iterations = on_trial ? trial : options.max_iterations;
+  Report report = request.method == "cg" ? krylov::cg(op, u, f, first)
+                  : request.method == "relax"
+                      ? relax::solve(op, u, f, first, relax::RedBlack{.omega = 1})
+                  : request.cycle == "FMG" ? mg->fmg(u, f, {.then = first})
+                  : accelerate             ? krylov::gcr(op, u, f, first, *mg)
+                                           : mg->solve(u, f, first);
+  std::string coarsening = !mg          ? "none"
+                           : jumps      ? "operator-dependent"
+                           : accelerate ? "galerkin"
+                                        : "linear";
+  if constexpr (jumps) {
+    if (on_trial && !report.converged() && report.status != Status::inconsistent) {
+      const Report before = report;
+      first.max_iterations = request.max_iterations.value_or(500) - before.iterations;
+      report = finish_algebraically(op, u, f, first);
+      report.iterations += before.iterations;
+      report.work_units += before.work_units;
+      report.history.front() = before.history.front();
+      report.seconds = solving.seconds();
+      coarsening = "algebraic";
+    }
+  }
   if (!request.out.empty()) {
     io::write_field(request.out, u);
   }
   cli::Results results;
   results.add("size",
               std::vector<Index>(op.lattice().extents().begin(), op.lattice().extents().end()));
+  results.add("coarsening", coarsening);
   results.add(report);
   results.add("convergence_factor", report.convergence_factor());
   results.add("work_units", report.work_units);
@@ -109,8 +173,11 @@ cli::Results run(const Request& request, const std::vector<Index>& size) {
   std::transform(f.begin(), f.end(), mask.begin(), f.begin(),
                  [](double value, double inside) { return inside != 0 ? value : 0; });
   const cli::Timer setup;
-  return solve<relax::NearBoundary<>, transfer::Galerkin>(
-      Diffusion(mesh, coefficient, request.mass, mask.view()), std::move(f), request, setup, true);
+  const Diffusion op(mesh, coefficient, request.mass, mask.view());
+  return has_jumps(coefficient, mask) ? solve<relax::NearBoundary<>, transfer::OperatorDependent>(
+                                            op, std::move(f), request, setup, true)
+                                      : solve<relax::NearBoundary<>, transfer::Galerkin>(
+                                            op, std::move(f), request, setup, true);
 }
 
 cli::Results run(const Request& request) {

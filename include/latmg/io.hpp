@@ -6,5 +6,6 @@
 #include "latmg/io/field.hpp"
 #include "latmg/io/gauge.hpp"
 #include "latmg/io/gauge_info.hpp"
+#include "latmg/io/matrix_market.hpp"
 #include "latmg/io/setup.hpp"
 #include "latmg/io/text.hpp"

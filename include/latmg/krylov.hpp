@@ -6,4 +6,5 @@
 #include "latmg/krylov/cg.hpp"
 #include "latmg/krylov/eigen.hpp"
 #include "latmg/krylov/gcr.hpp"
+#include "latmg/krylov/lobpcg.hpp"
 #include "latmg/krylov/recombine.hpp"

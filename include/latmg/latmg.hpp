@@ -2,6 +2,7 @@
 /// All of latmg.
 #pragma once
 
+#include "latmg/algebraic.hpp"
 #include "latmg/core.hpp"
 #include "latmg/cycle.hpp"
 #include "latmg/dirac.hpp"

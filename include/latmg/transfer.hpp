@@ -5,3 +5,5 @@
 #include "latmg/transfer/adaptive.hpp"
 #include "latmg/transfer/galerkin.hpp"
 #include "latmg/transfer/geometric.hpp"
+#include "latmg/transfer/operator_dependent.hpp"
+#include "latmg/transfer/semicoarsening.hpp"

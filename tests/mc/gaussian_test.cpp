@@ -117,3 +117,16 @@ TEST_CASE("domain replication gives the propagator of a lattice that is never bu
   CHECK_REFUSED("even sides",
                 mc::DomainReplication<2>(mc::Gaussian(Poisson(Lattice<2>({9, 8}))), 2, 1));
 }
+
+TEST_CASE("wild couplings need transfers that follow them") {
+  const Mesh<2> mesh(Lattice<2>({31, 31}), Boundary::dirichlet);
+  const mc::Gaussian model(
+      Diffusion(mesh, sample(mesh, [](const Point<2>& p) {
+                  return std::abs(p[0] - 14) < 11.5 && std::abs(p[1] - 18) < 11.5 ? 1e4 : 1;
+                })));
+  using Model = std::remove_const_t<decltype(model)>;
+  test::check_chain("operator-dependent", Sampler<Model, transfer::OperatorDependent>(model, 1),
+                    12'000, exact_values(model));
+  CHECK(susceptibility_time(Sampler<Model, transfer::OperatorDependent>(model, 2), 2000) < 1);
+  CHECK(susceptibility_time(Sampler<Model>(model, 2), 2000) > 10);
+}

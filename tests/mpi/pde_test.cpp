@@ -136,6 +136,16 @@ TEST_CASE("diffusion and FAS take the same cycles on any ranks") {
   test::compare_grids(
       2,
       [&](const Mpi& ranks) {
+        const auto jumping = sample(mesh(ranks), [](const Point<2>& p) {
+          return std::abs(p[0] - 0.4) < 0.2 && std::abs(p[1] - 0.6) < 0.3 ? 100 : 1;
+        });
+        return solve_variant<Multigrid<Variable, relax::RedBlack, transfer::OperatorDependent>>(
+            Variable(mesh(ranks), jumping, 1), variant);
+      },
+      same_solve<2>);
+  test::compare_grids(
+      2,
+      [&](const Mpi& ranks) {
         return solve_variant<Fas<Phi4<2, Mpi>, relax::RedBlack, transfer::Linear>>(
             Phi4<2, Mpi>(mesh(ranks)), variant);
       },

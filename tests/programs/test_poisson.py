@@ -55,6 +55,16 @@ class Poisson(ProgramTest):
             residual = diffusion(u, np.ones(f.shape), 0.3, ["neumann", "dirichlet"]) - f
             self.assertAlmostEqual(np.linalg.norm(residual) / np.linalg.norm(f) / results["residual"], 1, 3)
 
+    def test_coefficient_picks_its_coarsening(self):
+        x, y = np.meshgrid(np.arange(150), np.arange(130), indexing="ij")
+        speckles = np.random.default_rng(1).random(x.shape) < 0.55
+        for name, a, most in (("galerkin", 2 + np.sin(x / 20), 15), ("algebraic", np.where(speckles, 1e6, 1.0), 50),
+                              ("operator-dependent", np.where((abs(x - 70) < 38) & (abs(y - 60) < 23), 1e6, 1.0), 15)):
+            np.save(self.folder / "a.npy", a)
+            results = self.results("--coefficient", "a.npy", "--boundary", "dirichlet", "--tol", 1e-7)
+            self.assertEqual(results["coarsening"], name)
+            self.assertLessEqual(results["iterations"], most)
+
     def test_coefficient_with_jumps(self):
         a = np.where(np.random.default_rng(3).random((8, 8)) < 0.5, 1, 1e3).repeat(9, 0).repeat(7, 1)
         np.save(self.folder / "a.npy", a)

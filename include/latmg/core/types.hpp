@@ -5,6 +5,7 @@
 #include <complex>
 #include <concepts>
 #include <cstddef>
+#include <numbers>
 #include <type_traits>
 
 namespace latmg {
@@ -30,6 +31,8 @@ template <Scalar T>
 using RealOf = decltype(std::real(std::declval<T>()));
 
 namespace detail {
+
+inline constexpr double two_pi = 2 * std::numbers::pi;
 
 /// The double-precision counterpart of a scalar, in which sums are returned.
 template <Scalar T>

@@ -6,10 +6,11 @@
 #include <complex>
 #include <vector>
 
-#include <Eigen/SparseCholesky>
-
 #include "latmg/core/detail/eigen.hpp"
 #include "latmg/dirac/staggered.hpp"
+
+// After detail/eigen.hpp, which must be the first to include Eigen.
+#include <Eigen/SparseCholesky>
 
 namespace latmg::dirac {
 

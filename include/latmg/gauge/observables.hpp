@@ -10,8 +10,6 @@
 namespace latmg {
 namespace detail {
 
-inline constexpr double two_pi = 2 * std::numbers::pi;
-
 /// U_μ(x) U_ν(x+μ) U_μ(x+ν)† U_ν(x)†.
 template <class F>
 typename F::Matrix plaquette_at(const MatrixHalo<F>& u, const Coord<F::dimensions>& x, int mu,

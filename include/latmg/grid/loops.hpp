@@ -6,6 +6,7 @@
 #include <array>
 #include <concepts>
 #include <span>
+#include <type_traits>
 #include <vector>
 
 #include "latmg/core/detail/wavefront.hpp"
@@ -20,6 +21,15 @@ struct Row {
   Index index;
   Coord<D> start;  ///< Its first site.
 };
+
+template <int D>
+Index checked_site(const Lattice<D>& lattice, const std::type_identity_t<Coord<D>>& x) {
+  for (int axis = 0; axis < D; ++axis) {
+    require(x[axis] >= 0 && x[axis] < lattice.extent(axis), "coordinate ", axis, " is ", x[axis],
+            ", which is off the ", lattice, " lattice");
+  }
+  return lattice.index(x);
+}
 
 template <int D, class Comm>
 Index row_length(const Lattice<D, Comm>& lattice) {

@@ -17,6 +17,12 @@ inline std::vector<Index> read_shape(const std::filesystem::path& path) {
   return detail::NpyReader(file).shape();
 }
 
+/// Whether a .npy file holds complex numbers.
+inline bool is_complex_field(const std::filesystem::path& path) {
+  detail::InputFile file(path);
+  return detail::NpyReader(file).is_complex();
+}
+
 /// Reads an array whose first D axes are the lattice and whose others, if any, are the components.
 /// Any byte order, axis order and precision will do, and so will integers and booleans.
 /// \throws FileError if it is damaged, not finite, or complex when T is real.

@@ -18,7 +18,7 @@
 #include "latmg/pde/boundary_data.hpp"
 #include "latmg/pde/poisson.hpp"
 #include "latmg/relax/red_black.hpp"
-#include "latmg/transfer/galerkin.hpp"
+#include "latmg/transfer/operator_dependent.hpp"
 
 namespace latmg {
 namespace mc {
@@ -146,19 +146,29 @@ struct GaussianCoarsening {
   }
 };
 
+/// The same for transfer::OperatorDependent.
+struct GaussianCells {
+  transfer::Galerkin rule;
+
+  template <HasStencil A>
+  [[nodiscard]] std::optional<CellTransferFor<A>> prepare(const A& a, int /*depth*/) const {
+    const auto coarse = coarser_mesh(a.mesh(), rule.coarsest_sites, true);
+    return coarse ? std::optional(CellTransferFor<A>(a, *coarse)) : std::nullopt;
+  }
+};
+
 /// The levels for one operator. It also follows a weighted sum of the field down to the coarsest
 /// level, where that costs almost nothing to measure (§5.4).
-template <HasStencil A>
+template <HasStencil A, class Coarsening = GaussianCoarsening>
 class GaussianLevels {
-  using Finest = CorrectionLevel<A, GaussianSweeps, GaussianCoarsening>;
-  using Coarse =
-      CorrectionLevel<CoarseOperatorOf<GaussianCoarsening, A>, GaussianSweeps, GaussianCoarsening>;
+  using Finest = CorrectionLevel<A, GaussianSweeps, Coarsening>;
+  using Coarse = CorrectionLevel<CoarseOperatorOf<Coarsening, A>, GaussianSweeps, Coarsening>;
   using V = typename A::Vector;
 
  public:
   GaussianLevels(const A& a, const V& weights, const transfer::Galerkin& coarsening,
                  SamplerContext& context)
-      : levels_(a, cycle::V<>{}, GaussianSweeps{&context}, GaussianCoarsening{coarsening}),
+      : levels_(a, cycle::V<>{}, GaussianSweeps{&context}, Coarsening{coarsening}),
         weights_{weights},
         sums_(levels_.levels()) {
     V unused = weights;
@@ -220,7 +230,7 @@ transfer::Galerkin gaussian_coarsening(const T& policy, bool singular) {
   }
 }
 
-template <int D, class A>
+template <int D, class A, class Coarsening>
 class GaussianEngine {
   using V = typename A::Vector;
 
@@ -253,16 +263,19 @@ class GaussianEngine {
     }
   }
 
-  GaussianLevels<A> levels_;
+  GaussianLevels<A, Coarsening> levels_;
   V zero_;
   bool singular_;
 };
 
 template <int D, class A, SweepPolicy R, class T>
 requires std::same_as<T, transfer::Linear> || std::same_as<T, transfer::Constant> ||
-    std::same_as<T, NoCoarsening>
-        GaussianEngine<D, A> make_engine(const mc::Gaussian<D, A>& model, const R& /*relax*/,
-                                         const T& coarsening, SamplerContext& context) {
+    std::same_as<T, transfer::OperatorDependent> || std::same_as<T, NoCoarsening>
+        GaussianEngine<D, A,
+                       std::conditional_t<std::same_as<T, transfer::OperatorDependent>,
+                                          GaussianCells, GaussianCoarsening>>
+        make_engine(const mc::Gaussian<D, A>& model, const R& /*relax*/, const T& coarsening,
+                    SamplerContext& context) {
   static_assert(!std::same_as<R, relax::Metropolis>,
                 "the Gaussian model has a heat bath; for Metropolis use Phi4 with lambda = 0");
   return {model, gaussian_coarsening<D>(coarsening, model.op().singular()), context};

@@ -13,15 +13,6 @@
 namespace latmg {
 namespace detail {
 
-template <class A>
-bool is_inside(const A& a, Index site) {
-  if constexpr (requires { a.inside(site); }) {
-    return a.inside(site);
-  } else {
-    return true;
-  }
-}
-
 /// Calls visit(site, x, axis, step) for the links that leave the domain through a kind of wall.
 template <HasRowKernels A, class Visit>
 void for_each_wall_link(const A& a, Boundary kind, const Visit& visit) {

@@ -48,19 +48,14 @@ class Diffusion : public detail::StoredStencil<Real, D, Comm> {
   [[nodiscard]] Diffusion rediscretised(const Mesh<D, Comm>& other) const {
     detail::require(this->rows_.mask() == nullptr,
                     "a masked domain cannot be rediscretised; use transfer::Galerkin");
-    Field<Real, D, Comm> sums(other.lattice());
-    Field<Real, D, Comm> weights(other.lattice());
-    const auto map = detail::mesh_map<Real>(this->mesh(), other, 2);
-    map.restrict_to(sums.data(), coefficient_->data(), 1);
-    map.restrict_to(weights.data(), ones().data(), 1);
-    std::transform(sums.begin(), sums.end(), weights.begin(), sums.begin(), std::divides<>());
-    Diffusion coarse(other, sums, mass_);
+    Diffusion coarse(other, detail::cell_averages(other, this->mesh(), *coefficient_), mass_);
 
     // Boundary data reach a coarse level as restricted multiples of the fine wall links. With wall
     // links of its own it would see other data, and full multigrid would lose an order.
     if (other.has(Boundary::dirichlet)) {
       Field<Real, D, Comm> change(other.lattice());
-      map.restrict_to(change.data(), wall_links().data(), 1);
+      detail::mesh_map<Real>(this->mesh(), other, 2)
+          .restrict_to(change.data(), wall_links().data(), 1);
       latmg::axpy(change, -1.0, coarse.wall_links());
       for (Index site = 0; site < change.size(); ++site) {
         coarse.rows_.at(site, 0) += change[site];

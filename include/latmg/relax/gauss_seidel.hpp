@@ -40,6 +40,8 @@ struct GaussSeidel {
               x.data(), b.data(), {row, x.lattice().coord(row * detail::row_length(x.lattice()))},
               omega, forward);
         }
+      } else if constexpr (requires { sweep_in_order(a, x.data(), b.data(), omega, forward); }) {
+        sweep_in_order(a, x.data(), b.data(), omega, forward);
       } else {
         const auto n = static_cast<Index>(x.size());
         for (Index i = 0; i < n; ++i) {

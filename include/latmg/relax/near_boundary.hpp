@@ -34,10 +34,16 @@ class NearBoundarySmoother {
     Field<float, decltype(lattice)::dimensions, typename decltype(lattice)::Ranks> distances(
         lattice);
     const auto far = static_cast<float>(width + 1);
-    const double outside = sum_over_sites(lattice, [&](Index site, const auto&) {
+    double outside = sum_over_sites(lattice, [&](Index site, const auto&) {
       distances[site] = a.inside(site) ? far : 0;
       return a.inside(site) ? 0.0 : 1.0;
     });
+    if constexpr (requires { a.special_sites(); }) {
+      for (const Index site : a.special_sites()) {
+        distances[site] = std::min(0.5F, far);
+        ++outside;
+      }
+    }
     for (int round = 0; round < width && outside > 0; ++round) {
       const auto before = distances;
       const Halo around(before);
@@ -98,7 +104,8 @@ class NearBoundarySmoother {
 namespace relax {
 
 /// Another smoother, and with each of its sweeps a few Gauss-Seidel sweeps over a strip along the
-/// edge of a mask. Their cost vanishes on large lattices.
+/// edge of a mask, and around the operator's `special_sites()` if it has any. Their cost vanishes
+/// on large lattices.
 template <class Inner = RedBlack>
 struct NearBoundary {
   Inner inner = {};

@@ -32,6 +32,15 @@ Places<D> uniform_places(const Lattice<D, Comm>& lattice) {
   return places;
 }
 
+template <class A>
+Places<dimensions_of<A>> places_of(const A& a) {
+  if constexpr (requires { a.places(); }) {
+    return a.places();
+  } else {
+    return uniform_places(a.lattice());
+  }
+}
+
 /// A coarse level: 3^D points on sites that are a subset of the finest ones, so nearly uniform.
 template <RealScalar Real, int D, Communicator Comm>
 class GalerkinOperator : public StoredStencil<Real, D, Comm> {
@@ -90,10 +99,7 @@ class GalerkinTransfer : public TensorTransfer<Real, D, Comm> {
  public:
   template <HasStencil A>
   static GalerkinTransfer make(const A& a, const Mesh<D, Comm>& coarse, int order) {
-    Places<D> places = uniform_places(a.lattice());
-    if constexpr (requires { a.places(); }) {
-      places = a.places();
-    }
+    Places<D> places = places_of(a);
     std::array<AxisMap<Real>, D> axes;
     for (int axis = 0; axis < D; ++axis) {
       axes[axis] = nested_map<Real>(places[axis], coarse.lattice().extent(axis),

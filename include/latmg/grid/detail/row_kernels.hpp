@@ -25,6 +25,16 @@ concept HasRowKernels = Operator<A> && requires(const A& a) {
   row_kernels(a);
 };
 
+/// Whether a site is in the domain of an operator, which may have a mask.
+template <class A>
+bool is_inside(const A& a, Index site) {
+  if constexpr (requires { a.inside(site); }) {
+    return a.inside(site);
+  } else {
+    return true;
+  }
+}
+
 /// Stands for a stage that is left out.
 struct NoStage {
   void operator()(Index /*slab*/) const {}

@@ -254,6 +254,19 @@ double diagonal_of(const A& a, Index site, const std::array<Index, D>& x) {
   return diagonal;
 }
 
+/// An operator's coefficients, to be added to.
+template <HasStencil A>
+auto stencil_of(const A& a, StencilShape shape) {
+  StencilRows<ScalarOf<typename A::Vector>, std::remove_cvref_t<decltype(a.lattice())>::dimensions>
+      rows(a.mesh(), shape);
+  for_each_site(a.lattice(), [&](Index site, const auto& x) {
+    row_kernels(a).for_each_offset(site, x, [&](const auto& offset, auto value) {
+      rows.at(site, rows.point(offset)) += value;
+    });
+  });
+  return rows;
+}
+
 /// An operator with stored coefficients.
 template <RealScalar Real, int D, Communicator Comm = Serial>
 class StoredStencil : public ScalarOperator<StencilRows<Real, D, Comm>, Real, D, Comm> {

@@ -9,14 +9,20 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
+#include <functional>
 #include <limits>
 #include <optional>
 #include <vector>
 
+#include "latmg/grid/field.hpp"
 #include "latmg/grid/mesh.hpp"
 #include "latmg/transfer/detail/tensor_map.hpp"
 
 namespace latmg::detail {
+
+inline Index halved_extent(Index n, Boundary boundary) {
+  return (n + extra_steps(boundary) + 1) / 2 - extra_steps(boundary);
+}
 
 /// Roughly doubles the smallest spacings, and leaves alone the axes that are much coarser already.
 /// Empty once the mesh has at most `coarsest_sites` sites. Small meshes are gathered, so that the
@@ -52,8 +58,7 @@ std::optional<Mesh<D, Comm>> coarser_mesh(const Mesh<D, Comm>& mesh, Index coars
   }
   for (int axis = 0; axis < D; ++axis) {
     if (extents[axis] > 1 && mesh.spacing(axis) < 1.42 * finest) {
-      const Index extra = extra_steps(mesh.boundary(axis));
-      extents[axis] = (extents[axis] + extra + 1) / 2 - extra;
+      extents[axis] = halved_extent(extents[axis], mesh.boundary(axis));
     }
   }
   return placed(extents);
@@ -143,6 +148,19 @@ TensorMap<Real, D, Comm> mesh_map(
                      : polynomial_map<Real>(n, m, to.boundary(axis), order, ends, half_steps[axis]);
   }
   return {to.lattice(), from.lattice(), std::move(axes), to.cell_volume() / from.cell_volume()};
+}
+
+/// The averages of a field over the cells of a coarser mesh.
+template <RealScalar Real, int D, Communicator Comm>
+Field<Real, D, Comm> cell_averages(const Mesh<D, Comm>& coarse, const Mesh<D, Comm>& fine,
+                                   const Field<Real, D, Comm>& values) {
+  Field<Real, D, Comm> sums(coarse.lattice());
+  Field<Real, D, Comm> weights(coarse.lattice());
+  const auto map = mesh_map<Real>(fine, coarse, 2);
+  map.restrict_to(sums.data(), values.data(), 1);
+  map.restrict_to(weights.data(), sample<Real>(fine, [](const Point<D>&) { return 1; }).data(), 1);
+  std::transform(sums.begin(), sums.end(), weights.begin(), sums.begin(), std::divides<>());
+  return sums;
 }
 
 }  // namespace latmg::detail

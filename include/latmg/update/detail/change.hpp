@@ -7,19 +7,10 @@
 #include <utility>
 #include <vector>
 
-#include "latmg/grid/lattice.hpp"
+#include "latmg/grid/loops.hpp"
 #include "latmg/update/options.hpp"
 
 namespace latmg::detail {
-
-template <int D>
-Index checked_site(const Lattice<D>& lattice, const std::type_identity_t<Coord<D>>& x) {
-  for (int axis = 0; axis < D; ++axis) {
-    require(x[axis] >= 0 && x[axis] < lattice.extent(axis), "coordinate ", axis, " is ", x[axis],
-            ", which is off the ", lattice, " lattice");
-  }
-  return lattice.index(x);
-}
 
 inline void require_change(std::complex<double> change) {
   require(std::abs(change) <= 1e100, "a change must be finite and at most 1e100");

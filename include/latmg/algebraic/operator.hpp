@@ -1,0 +1,161 @@
+/// \file
+/// An Eigen sparse matrix as an operator.
+#pragma once
+
+#include <cmath>
+#include <memory>
+#include <ostream>
+#include <utility>
+#include <vector>
+
+#include "latmg/core/detail/eigen.hpp"
+#include "latmg/core/detail/sparse_rows.hpp"
+
+namespace latmg {
+namespace detail {
+
+/// Vectors that a level's matrix nearly annihilates, and which unknowns belong together.
+template <Scalar T>
+struct NearNull {
+  Eigen::Matrix<T, Eigen::Dynamic, Eigen::Dynamic> vectors;
+  std::vector<Index> nodes;  ///< The first unknown of each, and then their number.
+};
+
+}  // namespace detail
+
+namespace algebraic {
+
+template <Scalar T>
+using Vector = Eigen::Matrix<T, Eigen::Dynamic, 1>;
+
+/// A copy of a square sparse matrix, which its own copies share.
+template <Scalar T>
+class SparseOperator {
+ public:
+  using Vector = algebraic::Vector<T>;
+
+  /// \throws InvalidArgument unless the matrix is square, not empty, and finite.
+  template <int Order, class Storage>
+  explicit SparseOperator(const Eigen::SparseMatrix<T, Order, Storage>& matrix)
+      : SparseOperator(copied(matrix), {}) {}
+
+  SparseOperator(detail::SparseRows<T> rows, detail::NearNull<T> near_null) {
+    std::vector<T> inverses(rows.rows());
+    detail::parallel_for(rows.rows(), rows.entries(), [&](Index row) {
+      const T diagonal = rows.at(row, row);
+      inverses[row] = diagonal == T{} ? T{} : T{1} / diagonal;
+    });
+    data_ = std::make_shared<const Data>(
+        Data{std::move(rows), std::move(inverses), std::move(near_null)});
+  }
+
+  [[nodiscard]] Index size() const { return data_->rows.rows(); }
+  [[nodiscard]] Index entries() const { return data_->rows.entries(); }
+  [[nodiscard]] Vector make_vector() const { return Vector::Zero(size()); }
+
+  /// \throws InvalidArgument, naming the vector, unless it has the matrix's size.
+  void check(const Vector& v, const char* name) const {
+    detail::require(v.size() == size(), name, " has ", v.size(), " entries, but the matrix has ",
+                    size(), " rows");
+  }
+
+  void apply(Vector& y, const Vector& x) const {
+    check(y, "the result");
+    check(x, "the argument");
+    data_->rows.multiply(x.data(), [out = y.data()](Index row, T sum) { out[row] = sum; });
+  }
+
+  void residual(Vector& r, const Vector& x, const Vector& b) const {
+    check(r, "the result");
+    check(x, "the argument");
+    check(b, "the right-hand side");
+    data_->rows.multiply(
+        x.data(), [out = r.data(), in = b.data()](Index row, T sum) { out[row] = in[row] - sum; });
+  }
+
+  /// See RowOperator.
+  template <std::invocable<Index, T> Visit>
+  void for_each_entry(Index row, const Visit& visit) const {
+    data_->rows.for_each(row, visit);
+  }
+
+  friend std::ostream& operator<<(std::ostream& out, const SparseOperator& a) {
+    return out << a.size() << " unknowns, " << a.entries() << " entries";
+  }
+
+ private:
+  struct Data {
+    detail::SparseRows<T> rows;
+    std::vector<T> inverses;  // of the diagonal
+    detail::NearNull<T> near_null;
+  };
+
+  friend const Data& data_of(const SparseOperator& a) { return *a.data_; }
+
+  /// For relax::GaussSeidel.
+  friend void sweep_in_order(const SparseOperator& a, T* x, const T* b, double omega,
+                             bool forward) {
+    const Data& data = *a.data_;
+    for (Index i = 0, n = a.size(); i < n; ++i) {
+      const Index row = forward ? i : n - 1 - i;
+      x[row] += detail::times(static_cast<RealOf<T>>(omega) * data.inverses[row],
+                              b[row] - data.rows.product(row, x));
+    }
+  }
+
+  template <class Matrix>
+  static detail::SparseRows<T> copied(const Matrix& matrix) {
+    detail::require(matrix.rows() == matrix.cols() && matrix.rows() > 0,
+                    "the matrix must be square and not empty, but is ", matrix.rows(), " by ",
+                    matrix.cols());
+    detail::SparseRows<T> outer = detail::build_rows<T>(
+        matrix.rows(), matrix.rows(), matrix.nonZeros(), [&](Index i, detail::RowSum<T>& sum) {
+          for (typename Matrix::InnerIterator entry(matrix, i); entry; ++entry) {
+            sum.add(entry.index(),
+                    Matrix::IsRowMajor ? entry.value() : detail::conjugate(entry.value()));
+          }
+        });
+    for (const T value : outer.values) {
+      detail::require(std::isfinite(detail::squared(value)),
+                      "the matrix holds a NaN, or an entry too large to square");
+    }
+    return Matrix::IsRowMajor ? std::move(outer) : outer.adjoint();
+  }
+
+  std::shared_ptr<const Data> data_;
+};
+
+}  // namespace algebraic
+
+namespace detail {
+
+/// An interpolation P, its adjoint, and the coarse operator P†AP.
+template <Scalar T>
+class SparseTransfer {
+  using Op = algebraic::SparseOperator<T>;
+  using V = algebraic::Vector<T>;
+
+ public:
+  explicit SparseTransfer(SparseRows<T> up, NearNull<T> near_null = {})
+      : up_(std::move(up)), down_(up_.adjoint()), near_null_(std::move(near_null)) {}
+
+  [[nodiscard]] Op coarse_operator(const Op& a) const {
+    return {down_ * (data_of(a).rows * up_), near_null_};
+  }
+
+  void restrict_residual(V& coarse, const V& fine) const {
+    down_.multiply(fine.data(), [out = coarse.data()](Index row, T sum) { out[row] = sum; });
+  }
+
+  void add_interpolant(V& fine, const V& coarse) const {
+    up_.multiply(coarse.data(), [out = fine.data()](Index row, T sum) { out[row] += sum; });
+  }
+
+ private:
+  SparseRows<T> up_;
+  SparseRows<T> down_;
+  NearNull<T> near_null_;
+};
+
+}  // namespace detail
+}  // namespace latmg
