@@ -30,7 +30,7 @@ struct Change {
 template <class Maintained, class Update>
 double measure(Counters& counters, Maintained& state, const Lattice<2>& lattice,
                const Update& update) {
-  const double limit = bench::quick() ? 0.5 : 10;
+  const double limit = bench::quick() ? 0.5 : 8;
   const detail::Stopwatch watch;
   update::Statistics start;
   double start_seconds = 0;
@@ -57,11 +57,11 @@ double measure(Counters& counters, Maintained& state, const Lattice<2>& lattice,
 template <class Again>
 double seconds_again(const Lattice<2>& lattice, const Again& again) {
   return bench::seconds_for([&] {
-           for (Index i = 0; i < 6; ++i) {
+           for (Index i = 0; i < 4; ++i) {
              again(Change(lattice, i));
            }
          }) /
-         6;
+         4;
 }
 
 Links field(Index side, double beta) {
@@ -156,20 +156,27 @@ double inverse(Counters& counters, Links links, double mass) {
   counters["again"] = seconds_again(lattice, [&](const Change& change) {
     rotate(links, change);
     const Op op(links, mass);
-    auto x = op.make_vector();
-    auto b = x;
-    b(change.x) = 1;
-    is_determinant
-        ? benchmark::DoNotOptimize(dirac::log_abs_det(op))
-        : static_cast<void>(dirac::EvenOddCg(op).solve(x, b, {.tolerance = accuracy * mass}));
+    dirac::EvenOddCg solver(op);
+    for (int k = 0; k < (is_determinant ? 2 : 1); ++k) {
+      auto x = op.make_vector();
+      auto b = x;
+      b[lattice.neighbour(change.x, change.axis, k)] = 1;
+      static_cast<void>(solver.solve(
+          x, b, {.tolerance = is_determinant ? std::sqrt(accuracy * mass) : accuracy * mass}));
+    }
   });
+  if (is_determinant) {
+    counters["factorisation"] =
+        bench::seconds_for([&] { benchmark::DoNotOptimize(dirac::log_abs_det(Op(links, mass))); });
+  }
   return seconds;
 }
 
 const bool registered = [] {
   const auto add = [](const char* change, const std::string& where, Index largest,
                       const auto& run) {
-    for (const Index side : {Index{64}, bench::quick() ? 128 : largest}) {
+    const Index ratio = bench::quick() ? 2 : std::lround(std::sqrt(largest / 64));
+    for (const Index side : {Index{64}, 64 * ratio, 64 * ratio * ratio}) {
       bench::add(concat("update/change:", change, "/field:", where, "/side:", side), 1, 1,
                  [=](Counters& counters) { return run(counters, side); });
     }

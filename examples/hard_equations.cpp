@@ -37,7 +37,7 @@ int main() {
   const Flow bend(mesh, {1e-5, 1e-5}, [](Point<2> p) { return Point<2>{-p[1], p[0]}; });
   Multigrid<Flow, relax::Downstream, transfer::Linear> flow(bend);
 
-  const pde::SmallFeatures<2> pinned(Poisson(mesh), {{.site = {40, 70}, .potential = 1e12}});
+  const pde::SmallFeatures<2> pinned(Poisson{mesh}, {{.site = {40, 70}, .potential = 1e12}});
   Multigrid<pde::SmallFeatures<2>, relax::NearBoundary<>, transfer::Linear> island(pinned);
 
   return converges("jumps", jumps) && converges("lines", lines) &&

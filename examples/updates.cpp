@@ -3,6 +3,7 @@
 #include <iostream>
 
 #include <latmg/dirac.hpp>
+#include <latmg/gauge.hpp>
 #include <latmg/update.hpp>
 
 using namespace latmg;

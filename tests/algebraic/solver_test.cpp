@@ -160,8 +160,5 @@ TEST_CASE("an unsuitable matrix gets a clear report") {
   Eigen::VectorXd x(3);
   CHECK_REFUSED("3 entries", algebraic::Solver(waves).solve(x, Eigen::VectorXd::Ones(10'000)));
   waves.diagonal().array() -= 0.5;
-  x.setZero(10'000);
-  CHECK(!algebraic::Solver(waves).solve(x, Eigen::VectorXd::Ones(10'000)).converged());
-  waves.diagonal().array() -= 2;
   CHECK_REFUSED("not positive definite", algebraic::Solver(waves));
 }

@@ -34,7 +34,7 @@ void check_jumps(const Coord<D>& size, Boundary boundary) {
   CHECK(factor_with<relax::RedBlack, transfer::Galerkin>(a) > (D == 2 ? 0.45 : 0.25));
 }
 
-Mesh<2> square(Index side, Boundary boundary = Boundary::dirichlet) {
+Mesh<2> unit_square(Index side, Boundary boundary = Boundary::dirichlet) {
   return Mesh<2>::unit_cube(Lattice<2>({side, side}), boundary);
 }
 
@@ -79,8 +79,8 @@ TEST_CASE("lines and semi-coarsening cope with any anisotropy") {
   const double epsilon = GENERATE(1e-6, 1e-3, 0.1, 1.0, 30.0, 1e6);
   const Boundary boundary = GENERATE(Boundary::dirichlet, Boundary::periodic);
   CAPTURE(epsilon, boundary);
-  const pde::ConvectionDiffusion<2> a(square(boundary == Boundary::periodic ? 96 : 101, boundary),
-                                      {epsilon, 1});
+  const pde::ConvectionDiffusion<2> a(
+      unit_square(boundary == Boundary::periodic ? 96 : 101, boundary), {epsilon, 1});
   CHECK(factor_with<relax::Line, transfer::Linear>(a) <= 0.2);
   CHECK(factor_with<relax::Line, transfer::Linear>(a, {epsilon > 1 ? 0 : 1}) <= 0.2);
   CHECK(factor_with<relax::RedBlack, transfer::Semicoarsening>(a) <= 0.2);
@@ -105,7 +105,7 @@ TEST_CASE("with downstream relaxation the cycles are bounded as the viscosity va
   };
   for (const double viscosity : {1.0, 1e-2, 1e-3, 1e-4, 1e-6, 1e-9}) {
     CAPTURE(kind, viscosity);
-    const Flow a(square(127), {viscosity, viscosity}, velocity);
+    const Flow a(unit_square(127), {viscosity, viscosity}, velocity);
     const Report report = solve(Multigrid<Flow, relax::Downstream, transfer::Linear>(a));
     CHECK(report.converged());
     CHECK(report.iterations <= 16);
@@ -153,7 +153,7 @@ TEST_CASE("an island in three dimensions is enlarged too") {
 }
 
 TEST_CASE("recombination restores the factor of a nearly singular equation") {
-  const Mesh<2> mesh = square(127);
+  const Mesh<2> mesh = unit_square(127);
   const double lowest = 8 * std::pow(128 * std::sin(std::numbers::pi / 256), 2);
   const pde::Schrodinger a(mesh,
                            sample(mesh, [&](const Point<2>&) { return -lowest * (1 - 1e-4); }));

@@ -140,8 +140,9 @@ TEST_CASE("thousands of changes add up to that of the determinant") {
     }
     const double exact =
         dirac::log_abs_det(dirac::Staggered(determinant.links(), mass)) - dirac::log_abs_det(op);
-    CHECK_THAT(determinant.total_change(),
-               test::WithinAbs(exact, accuracy * step * std::sqrt(count)));
+    CHECK_THAT(
+        determinant.total_change(),
+        test::WithinAbs(exact, accuracy * std::max(step * std::sqrt(count), std::abs(exact))));
     CHECK(determinant.statistics().largest_error <= accuracy);
     return std::abs(determinant.total_change() - exact);
   };

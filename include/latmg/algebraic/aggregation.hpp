@@ -1,5 +1,5 @@
 /// \file
-/// Smoothed aggregation (Vaněk, Mandel and Brezina, Computing 56, 179).
+/// Smoothed aggregation as a coarsening of sparse matrices.
 #pragma once
 
 #include <algorithm>

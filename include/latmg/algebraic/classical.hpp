@@ -1,5 +1,5 @@
 /// \file
-/// Classical algebraic coarsening (Brandt §3.5; Ruge and Stüben, in Multigrid Methods, SIAM 1987).
+/// Classical algebraic coarsening in the manner of Ruge and Stüben (Brandt §3.5).
 #pragma once
 
 #include <algorithm>
@@ -97,8 +97,7 @@ class ClassicalCoarsening {
 
   /// Each fine point's equation, with its strong fine neighbours replaced by their own couplings to
   /// the point and to its coarse ones. A neighbour brings coarse points of its own if it shares
-  /// none, or if the row is short enough to afford it (De Sterck, Falgout, Nolting and Yang, Numer.
-  /// Linear Algebra Appl. 15, 115).
+  /// none, or if the row is short enough to afford it.
   [[nodiscard]] SparseRows<T> interpolation(int most_weights) const {
     const SparseRows<T> to_coarse =
         build_rows<T>(a_.rows(), count_, a_.entries() / 2, [&](Index i, RowSum<T>& sum) {

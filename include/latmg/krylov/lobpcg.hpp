@@ -1,5 +1,5 @@
 /// \file
-/// The lowest eigenpairs of a symmetric operator (Knyazev, SIAM J. Sci. Comput. 23, 517).
+/// The lowest eigenpairs of a symmetric operator, by locally optimal block preconditioned CG.
 #pragma once
 
 #include <algorithm>

@@ -1,6 +1,5 @@
 /// \file
-/// All the steps of the heat equation at once, by a cycle across time (Brandt §3.10; Falgout,
-/// Friedhoff, Kolev, MacLachlan and Schroder, SIAM J. Sci. Comput. 36, C635).
+/// All the steps of the heat equation at once, by a cycle across time (Brandt §3.10).
 #pragma once
 
 #include <algorithm>

@@ -80,7 +80,7 @@ class Determinant {
     ++accepted_;
   }
 
-  /// The sum of the accepted changes. Their errors add, mostly like a random walk.
+  /// The sum of the accepted changes. Their errors add, and those of large steps may share a sign.
   [[nodiscard]] double total_change() const { return total_; }
 
   [[nodiscard]] const GaugeField<U1, 2>& links() const { return solver_.field.links(); }

@@ -8,6 +8,7 @@
 #include <tuple>
 #include <utility>
 
+#include "latmg/core/detail/runs.hpp"
 #include "latmg/dirac/detail/split_kernel.hpp"
 #include "latmg/grid/detail/bipartite.hpp"
 

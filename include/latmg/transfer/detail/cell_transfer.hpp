@@ -50,7 +50,7 @@ struct AxisSplit {
 };
 
 /// A site between coarse ones along some axes is interpolated by its own equation, summed over the
-/// other axes (Alcouffe, Brandt, Dendy and Painter, SIAM J. Sci. Stat. Comput. 2, 430). Bit D − 1 −
+/// other axes (Brandt §3.5). Bit D − 1 −
 /// μ of a corner's number says that it is the later one along axis μ.
 template <RealScalar Real, int D, Communicator Comm>
 class CellTransfer {

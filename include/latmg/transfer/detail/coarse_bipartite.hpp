@@ -9,6 +9,7 @@
 #include <ostream>
 #include <utility>
 
+#include "latmg/core/detail/runs.hpp"
 #include "latmg/grid/detail/bipartite.hpp"
 #include "latmg/transfer/detail/block_ldl.hpp"
 #include "latmg/transfer/detail/coarse_sites.hpp"

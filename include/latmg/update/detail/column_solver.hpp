@@ -34,6 +34,7 @@ class ColumnSolver {
   NestedBoxes column(Index site, double tolerance) {
     if (work_ > 8 * audit_work_ && (field.levels().size() > 1 || work_ > 2000 * volume())) {
       charge(field.refresh(0));
+      solver_.forget();
       work_ = 0;
       if (field.levels().size() > 1) {
         return audit(site, tolerance);

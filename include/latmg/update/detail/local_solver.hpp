@@ -80,6 +80,9 @@ class LocalSolver {
     return std::span(patches_).subspan(first_, last_ - first_ + 1);
   }
 
+  /// For new levels, on which windows may achieve more.
+  void forget() { achieved_.clear(); }
+
   double take_operations() {
     double sum = std::exchange(operations_, 0);
     for (Patch& patch : patches_) {

@@ -178,7 +178,10 @@ class Maintained {
     for_each_site(lattice(), [&](Index site, const Coord<D>&) {
       before[site] = base_[site] += before[site] + offset_;
     });
-    statistics_.site_operations += problem.refresh();
+    if (const double operations = problem.refresh(); operations > 0) {
+      statistics_.site_operations += operations;
+      solver_.forget();
+    }
     solve_globally();
     latmg::axpy(before, -1.0, base_);
     const double found = problem.norm(before);
@@ -186,8 +189,9 @@ class Maintained {
       statistics_.largest_error = std::max(statistics_.largest_error, readable * found / size);
       // An error far below the budget may be just that of the global solves.
       if (safety_ * estimated > 0.5 * options_.accuracy * size) {
-        safety_ = std::max({Problem::margin * found / estimated, 0.85 * safety_,
-                            problem.levels().size() > 1 ? 1 : 0.25});
+        const bool is_bound = problem.levels().size() == 1;
+        safety_ = std::max({Problem::margin * found / estimated, (is_bound ? 0.5 : 0.85) * safety_,
+                            is_bound ? 0.25 : 1});
         // A longer period needs larger windows. The best gives the audits a third of the work.
         const double share = (statistics_.site_operations - start) / (start - period_start_);
         period_ = std::clamp(period_ * std::clamp(std::sqrt(2 * share), 0.5, 2.0), 4.0,
@@ -232,9 +236,10 @@ class Maintained {
   LocalSolver<T, D> solver_{LocalGoal::norm};
   double size_ = 0;
   double variance_ = 0;
-  double safety_ =
-      2 * Problem::margin;  // true over estimated error; the first period takes no risk
-  double period_ = std::max(volume() / 256, 4.0);  // the changes that share the budget
+  // True over estimated error. The first period takes no risk; on one level the estimate is a
+  // bound.
+  double safety_ = problem.levels().size() > 1 ? 2 * Problem::margin : 1;
+  double period_ = std::max(volume() / 768, 4.0);  // the changes that share the budget
   double period_start_ = 0;                        // in site operations
   bool sound_ = false;
   update::Statistics statistics_;

@@ -35,6 +35,13 @@ class StaggeredLevels {
     build();
   }
 
+  // A copy would share the finest level, which changes.
+  StaggeredLevels(const StaggeredLevels&) = delete;
+  StaggeredLevels& operator=(const StaggeredLevels&) = delete;
+  StaggeredLevels(StaggeredLevels&&) = default;
+  StaggeredLevels& operator=(StaggeredLevels&&) = default;
+  ~StaggeredLevels() = default;
+
   [[nodiscard]] const Lattice<2>& lattice() const { return links_.lattice(); }
   [[nodiscard]] const GaugeField<U1, 2>& links() const { return links_; }
   [[nodiscard]] Op op() const { return {links_, mass_, phases_}; }
