@@ -1,6 +1,6 @@
 function(latmg_benchmark name)
   add_executable(bench-${name} ${name}.cpp ${ARGN})
-  set_target_properties(bench-${name} PROPERTIES UNITY_BUILD ON)
+  set_target_properties(bench-${name} PROPERTIES ${LATMG_ONE_UNIT})
   target_link_libraries(bench-${name} PRIVATE latmg_own benchmark::benchmark_main)
   add_dependencies(benchmarks bench-${name})
 endfunction()

@@ -8,6 +8,10 @@ set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
 
+# The properties of a target whose files are compiled as one.
+set(LATMG_ONE_UNIT UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0 UNITY_BUILD_CODE_BEFORE_INCLUDE
+                   "// NOLINTNEXTLINE(bugprone-suspicious-include)")
+
 add_library(latmg_own INTERFACE)
 target_link_libraries(latmg_own INTERFACE latmg::latmg)
 target_compile_options(latmg_own INTERFACE -Wall -Wextra -Wpedantic

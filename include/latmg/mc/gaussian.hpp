@@ -13,6 +13,7 @@
 #include "latmg/cycle/detail/correction.hpp"
 #include "latmg/cycle/detail/hierarchy.hpp"
 #include "latmg/cycle/schedules.hpp"
+#include "latmg/grid/detail/collective.hpp"
 #include "latmg/mc/continuous.hpp"
 #include "latmg/mc/detail/context.hpp"
 #include "latmg/pde/boundary_data.hpp"

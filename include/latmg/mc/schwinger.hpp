@@ -56,8 +56,8 @@ class Schwinger : public CompactU1 {
 /// by the change of the determinant, which is found to within `accuracy` by update::Determinant.
 class LocalFermions : public detail::SamplerBase<Schwinger> {
  public:
-  LocalFermions(Schwinger model, std::uint64_t seed, double accuracy = 1e-3)
-      : SamplerBase(std::move(model), seed, relax::HeatBath{}),
+  LocalFermions(const Schwinger& model, std::uint64_t seed, double accuracy = 1e-3)
+      : SamplerBase(model, seed, relax::HeatBath{}),
         options_(detail::checked({.accuracy = accuracy})) {}
 
   void cycle(GaugeField<U1, 2>& links) {

@@ -28,8 +28,10 @@ class AnyRanks {
  public:
   AnyRanks() = default;
 
-  template <Communicator Comm>
-  explicit AnyRanks(const Comm& ranks) : rank_(ranks.rank()), size_(ranks.size()) {
+  template <class Comm>
+  requires(!std::same_as<Comm, AnyRanks>) && Communicator<Comm> explicit AnyRanks(const Comm& ranks)
+      : rank_(ranks.rank()),
+  size_(ranks.size()) {
     if constexpr (Comm::distributed) {
       reduce_ = [ranks](std::span<double> values, bool sum) {
         sum ? ranks.sum(values) : ranks.max(values);

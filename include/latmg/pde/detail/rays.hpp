@@ -40,7 +40,10 @@ class RayLevel {
         return std::polar(1.0, steps(j, axis).real() * static_cast<double>(x));
       });
       for (Index x = 0, cell = 0; x < n; ++x) {
-        const auto node = [&](Index i) { return static_cast<double>(i * (n - 1) / cells); };
+        const auto node = [&](Index i) {
+          const Index site = i * (n - 1) / cells;
+          return static_cast<double>(site);
+        };
         cell += cell + 1 < cells && static_cast<double>(x) >= node(cell + 1) ? 1 : 0;
         line.cells.push_back(cell);
         line.fractions.push_back((static_cast<double>(x) - node(cell)) /
