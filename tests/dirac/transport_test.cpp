@@ -56,8 +56,8 @@ double check_two_gauges(GaugeField<G, D> links, double mass, const dirac::Transp
   auto source = test::noise(op);
   const auto history = [&] {
     auto psi = op.make_vector();
-    const Report report = dirac::TransportMultigrid(dirac::Staggered(links, mass), plan)
-                              .solve(psi, source, {.tolerance = 1e-8});
+    Report report = dirac::TransportMultigrid(dirac::Staggered(links, mass), plan)
+                        .solve(psi, source, {.tolerance = 1e-8});
     CHECK(report.converged());
     return report;
   };
