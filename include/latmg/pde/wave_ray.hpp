@@ -24,7 +24,7 @@ struct RayOptions {
 
 /// An ordinary cycle on a damped equation removes the errors whose wavenumber is far from k. No
 /// local process sees the others, so they are written as rays with smooth amplitudes and solved for
-/// on a mesh that is coarser than the wavelength.
+/// on a mesh nearly as coarse as a wavelength.
 template <std::same_as<Helmholtz> A = Helmholtz>
 class WaveRay {
   using V = typename A::Vector;
