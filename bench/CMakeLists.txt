@@ -2,6 +2,7 @@ function(latmg_benchmark name)
   add_executable(bench-${name} ${name}.cpp ${ARGN})
   set_target_properties(bench-${name} PROPERTIES ${LATMG_ONE_UNIT})
   target_link_libraries(bench-${name} PRIVATE latmg_own benchmark::benchmark_main)
+  target_include_directories(bench-${name} PRIVATE ${PROJECT_SOURCE_DIR}/tests)
   add_dependencies(benchmarks bench-${name})
 endfunction()
 
@@ -12,7 +13,7 @@ latmg_benchmark(gauge)
 latmg_benchmark(mc)
 latmg_benchmark(update)
 latmg_benchmark(algebraic)
-target_include_directories(bench-algebraic PRIVATE ${PROJECT_SOURCE_DIR}/tests)
+latmg_benchmark(particles summation.cpp annealing.cpp)
 
 # The peers, where they are installed.
 find_path(FFTW_INCLUDE_DIR fftw3.h)

@@ -12,7 +12,8 @@ import subprocess
 # Each suite's program, and a filter for its cases.
 SUITES = {"dirac": ("dirac", "-^map"), "map": ("dirac", "^map"), "qcd": ("qcd", "."),
           "poisson": ("poisson", "."), "gauge": ("gauge", "."), "mc": ("mc", "."), "mpi": ("mpi", "."),
-          "update": ("update", "."), "algebraic": ("algebraic", ".")}
+          "update": ("update", "."), "algebraic": ("algebraic", "."),
+          "particles": ("particles", "^crystal"), "summation": ("particles", "^sum"), "annealing": ("particles", "^glass")}
 DOCS = pathlib.Path(__file__).resolve().parent.parent / "docs"
 
 

@@ -4,7 +4,7 @@ target_link_libraries(latmg-demo PRIVATE latmg_own)
 # Each example checks its own answer and is run as a test.
 foreach(name poisson dirac own_arrays own_policies fmg masked bratu refinement mode_analysis
              eigen gauge_fixing monte_carlo own_model propagator transport updates hard_equations waves
-             time_and_inverse algebraic)
+             time_and_inverse algebraic particles summation annealing)
   add_executable(example-${name} ${name}.cpp)
   target_link_libraries(example-${name} PRIVATE latmg_own)
   add_test(NAME example.${name} COMMAND example-${name})

@@ -9,7 +9,7 @@ target_link_libraries(latmg_test_support PUBLIC latmg_own Catch2::Catch2 Threads
 
 # One program for each folder of the library. Cases tagged [files] need LATMG_GAUGE_DIR, and are a
 # test of their own so that ctest can report them as skipped.
-foreach(folder core grid cycle relax transfer krylov pde gauge algebraic dirac update mc io)
+foreach(folder core grid cycle relax transfer krylov pde gauge algebraic dirac update mc summation particles annealing io)
   file(GLOB sources CONFIGURE_DEPENDS ${folder}/*.cpp)
   add_executable(test-${folder} ${sources})
   # A folder's files share most of their templates, so they are one translation unit.
@@ -26,7 +26,7 @@ endforeach()
 # The command-line solvers, as a user's script sees them.
 latmg_find_python(python numpy)
 if(python AND TARGET latmg-dirac)
-  foreach(program dirac poisson gauge mc logdet amg)
+  foreach(program dirac poisson gauge mc logdet amg nbody)
     add_test(NAME program.${program}
              COMMAND ${python} -B ${CMAKE_CURRENT_SOURCE_DIR}/programs/test_${program}.py)
     set_tests_properties(program.${program} PROPERTIES ENVIRONMENT

@@ -2,6 +2,7 @@
 /// File formats.
 #pragma once
 
+#include "latmg/io/array.hpp"
 #include "latmg/io/checkpoint.hpp"
 #include "latmg/io/field.hpp"
 #include "latmg/io/gauge.hpp"

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "latmg/algebraic.hpp"
+#include "latmg/annealing.hpp"
 #include "latmg/core.hpp"
 #include "latmg/cycle.hpp"
 #include "latmg/dirac.hpp"
@@ -11,7 +12,9 @@
 #include "latmg/io.hpp"
 #include "latmg/krylov.hpp"
 #include "latmg/mc.hpp"
+#include "latmg/particles.hpp"
 #include "latmg/pde.hpp"
 #include "latmg/relax.hpp"
+#include "latmg/summation.hpp"
 #include "latmg/transfer.hpp"
 #include "latmg/update.hpp"

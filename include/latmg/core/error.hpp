@@ -91,5 +91,12 @@ inline double checked_beta(double beta) {
   return beta;
 }
 
+/// Returns the relative accuracy of a sum, after checking it.
+inline double checked_accuracy(double accuracy) {
+  require(accuracy >= 0 && accuracy < 1, "the accuracy must be at least 0 and below 1, not ",
+          accuracy);
+  return accuracy;
+}
+
 }  // namespace detail
 }  // namespace latmg

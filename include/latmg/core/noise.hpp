@@ -10,18 +10,12 @@
 #include <numbers>
 #include <span>
 
-#if defined(__AVX2__)
-#include <immintrin.h>
-#endif
-
-#include "latmg/core/detail/simd.hpp"
+#include "latmg/core/detail/functions.hpp"
 #include "latmg/core/random.hpp"
 #include "latmg/core/threads.hpp"
 
 namespace latmg {
 namespace detail {
-
-using Words = Pack<std::uint64_t>;
 
 /// The full product of each lane's lower 32 bits with a constant.
 [[gnu::always_inline]] inline Words wide_product(Words a, std::uint32_t b) {
@@ -53,22 +47,6 @@ using Words = Pack<std::uint64_t>;
            (1 - 0x1p-53);
   };
   return {to_unit(c[0], c[1]), to_unit(c[2], c[3])};
-}
-
-/// ln x for normal positive x, from the series of artanh.
-[[gnu::always_inline]] inline Doubles logarithm(Doubles x) {
-  constexpr auto root_half = std::bit_cast<std::uint64_t>(std::numbers::sqrt2 / 2);
-  const Words shifted = std::bit_cast<Words>(x) + (0x3FF0000000000000 - root_half);
-  const Doubles exponent =
-      std::bit_cast<Doubles>(shifted >> 52 | 0x4330000000000000) - (0x1p52 + 1023);
-  const auto mantissa = std::bit_cast<Doubles>((shifted & 0xFFFFFFFFFFFFF) + root_half);
-  const Doubles s = (mantissa - 1) / (mantissa + 1);
-  Doubles series{};
-#pragma GCC unroll 10
-  for (int k = 19; k >= 1; k -= 2) {
-    series = series * (s * s) + 2.0 / k;
-  }
-  return exponent * std::numbers::ln2 + s * series;
 }
 
 /// Two normal numbers from two uniform ones, by Box and Muller.

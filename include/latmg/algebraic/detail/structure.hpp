@@ -7,6 +7,7 @@
 #include <limits>
 #include <vector>
 
+#include "latmg/core/detail/disjoint_sets.hpp"
 #include "latmg/core/detail/sparse_rows.hpp"
 
 namespace latmg::detail {
@@ -52,41 +53,32 @@ class FloatingPieces {
   template <Scalar T>
   explicit FloatingPieces(const SparseRows<T>& a) {
     // Each unknown points towards the first of its piece.
-    std::vector<std::int32_t> first(a.rows());
-    std::iota(first.begin(), first.end(), 0);
-    const auto root = [&](Index i) {
-      while (first[i] != i) {
-        i = first[i] = first[first[i]];
-      }
-      return static_cast<std::int32_t>(i);
-    };
+    DisjointSets sets(a.rows());
     std::vector<Index> anchored;
     for (Index i = 0; i < a.rows(); ++i) {
       T sum{};
       double size = 0;
-      std::int32_t own = root(i);
       a.for_each(i, [&](Index j, T value) {
         sum += value;
         size += std::abs(value);
-        if (const std::int32_t other = j < i ? root(j) : own; other != own) {
-          first[std::max(own, other)] = std::min(own, other);
-          own = std::min(own, other);
-        }
+        j < i ? void(sets.join(sets.root(i), sets.root(j))) : void();
       });
       std::abs(sum) > 16 * std::numeric_limits<RealOf<T>>::epsilon() * size ? anchored.push_back(i)
                                                                             : void();
     }
-    piece_of_.assign(a.rows(), 0);
+    constexpr std::int32_t unseen = -2;
+    piece_of_.assign(a.rows(), unseen);
     for (const Index i : anchored) {
-      piece_of_[root(i)] = -1;
+      piece_of_[sets.root(i)] = -1;
     }
     for (Index i = 0; i < a.rows(); ++i) {
-      if (root(i) == i && piece_of_[i] == 0) {
-        piece_of_[i] = static_cast<std::int32_t>(sizes_.size());
+      std::int32_t& piece = piece_of_[sets.root(i)];
+      if (piece == unseen) {
+        piece = static_cast<std::int32_t>(sizes_.size());
         sizes_.push_back(0);
         roots_.push_back(i);
       }
-      piece_of_[i] = piece_of_[root(i)];
+      piece_of_[i] = piece;
       piece_of_[i] >= 0 ? void(++sizes_[piece_of_[i]]) : void();
     }
   }

@@ -130,18 +130,6 @@ template <class P>
 
 using Doubles = Pack<double>;
 
-/// 1/√x by Newton's method from a guess made of x's bits, which is portable and faster than the
-/// hardware's square root and division.
-[[gnu::always_inline]] inline Doubles inverse_sqrt(Doubles x) {
-  using Bits = Pack<std::uint64_t>;
-  auto y = std::bit_cast<Doubles>(0x5FE6EB50C7B537A9 - (std::bit_cast<Bits>(x) >> 1));
-#pragma GCC unroll 4
-  for (int step = 0; step < 4; ++step) {
-    y += y * (0.5 - 0.5 * x * y * y);
-  }
-  return y;
-}
-
 /// Flushes subnormal numbers to zero on this thread until the end of the scope. The far tail of a
 /// point source passes through them, and x86 takes about a hundred cycles for each.
 class FlushSubnormals {

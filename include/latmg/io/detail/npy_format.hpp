@@ -60,7 +60,7 @@ class StridedWalk {
 class NpyReader {
  public:
   /// Reads the header, and checks that the file is as long as it says.
-  explicit NpyReader(InputFile& file) {
+  explicit NpyReader(InputFile& file, bool may_be_empty = false) {
     const std::string lead = file.peek(0, 12);
     file.expect(lead.starts_with(npy_magic), "is not a NumPy .npy file");
     file.expect(lead.size() == 12, "is truncated in its header");
@@ -82,10 +82,12 @@ class NpyReader {
     std::replace_if(
         shape.begin(), shape.end(), [](char c) { return c == '(' || c == ',' || c == 'L'; }, ' ');
     for_each_token(shape, [&](std::string_view token, Index) {
-      shape_.push_back(parse_number<Index>(token).value_or(0));
+      shape_.push_back(parse_number<Index>(token).value_or(-1));
     });
     count_ = checked_product(shape_).value_or(0);
-    file.expect(count_ > 0, "has an empty, oversized or unreadable shape");
+    const bool is_empty = !shape_.empty() && std::ranges::min(shape_) == 0;
+    file.expect(count_ > 0 || (may_be_empty && is_empty),
+                "has an empty, oversized or unreadable shape");
     file.expect(count_ * bytes_ <= file.size() - data_, "is truncated: shape ", format_size(shape_),
                 " needs ", count_ * bytes_, " bytes of data, but there are ", file.size() - data_);
   }
@@ -175,6 +177,9 @@ void write_npy(OutputFile& file, const T* data, const std::vector<Index>& shape,
   encode(&bytes[8], static_cast<std::uint16_t>(header.size()), std::endian::little);
   file.write(bytes + header);
 
+  if (std::ranges::count(shape, 0) > 0) {
+    return;
+  }
   const ArrayPart part = file.share.part(shape, first_axis, sizeof(Stored));
   StridedWalk walk(part.count, std::move(strides));
   file.write_array(part, [&](char* element, Index count) {

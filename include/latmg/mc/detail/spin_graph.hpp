@@ -11,6 +11,7 @@
 #include <utility>
 #include <vector>
 
+#include "latmg/core/detail/disjoint_sets.hpp"
 #include "latmg/mc/detail/context.hpp"
 
 namespace latmg::detail {
@@ -87,8 +88,9 @@ class SpinGraph {
   /// returns the bonds that stay.
   template <class Choose>
   void coarsen_by(SpinGraph& coarse, const Choose& choose) {
-    separate();
-    live_ = choose([this](std::int32_t a, std::int32_t b) { join(root(a), root(b)); });
+    blocks_.separate(size());
+    live_ = choose(
+        [this](std::int32_t a, std::int32_t b) { blocks_.join(blocks_.root(a), blocks_.root(b)); });
     build(coarse);
   }
 
@@ -110,7 +112,7 @@ class SpinGraph {
   [[nodiscard]] double squared_sizes() {
     std::vector<double> totals(size());
     for (Index x = 0; x < size(); ++x) {
-      totals[root(static_cast<std::int32_t>(x))] += sizes[x];
+      totals[blocks_.root(x)] += sizes[x];
     }
     return std::inner_product(totals.begin(), totals.end(), totals.begin(), loose_squares_);
   }
@@ -120,42 +122,21 @@ class SpinGraph {
   std::vector<SpinBond> bonds;
 
  private:
-  /// A root holds minus the size of its block.
-  void separate() { parents_.assign(size(), -1); }
-
-  std::int32_t root(std::int32_t x) {
-    while (parents_[x] >= 0) {
-      const std::int32_t up = parents_[x];
-      parents_[x] = parents_[up] >= 0 ? parents_[up] : up;
-      x = parents_[x];
-    }
-    return x;
-  }
-
-  void join(std::int32_t a, std::int32_t b) {
-    if (a != b) {
-      if (parents_[a] > parents_[b]) {
-        std::swap(a, b);
-      }
-      parents_[a] += std::exchange(parents_[b], a);
-    }
-  }
-
   /// Which bonds are left alone depends on earlier outcomes but not on the spins, as (5.8) needs.
   void terminate(std::int32_t largest, std::vector<SpinBond>* live) {
-    separate();
+    blocks_.separate(size());
     live_.clear();
     const double* uniform = context_->uniform(std::ssize(bonds));
     for (const SpinBond& bond : bonds) {
       const bool frozen =
           *uniform++ < freezing_probability(bond.unequal, labels[bond.a] == labels[bond.b]);
       if (frozen || live != nullptr) {
-        const std::int32_t a = root(bond.a);
-        const std::int32_t b = root(bond.b);
-        if (a != b && -parents_[a] - parents_[b] > largest) {
+        const std::int32_t a = blocks_.root(bond.a);
+        const std::int32_t b = blocks_.root(bond.b);
+        if (a != b && blocks_.size_of(a) + blocks_.size_of(b) > largest) {
           live->push_back(bond);
         } else if (frozen) {
-          join(a, b);
+          blocks_.join(a, b);
         }
       }
     }
@@ -173,7 +154,7 @@ class SpinGraph {
       return places_[block];
     };
     for (const SpinBond& bond : live_) {
-      if (const std::int32_t a = root(bond.a), b = root(bond.b); a != b) {
+      if (const std::int32_t a = blocks_.root(bond.a), b = blocks_.root(bond.b); a != b) {
         const std::array<std::int32_t, 2> ends{place(a), place(b)};
         coarse.bonds.push_back(
             {std::min(ends[0], ends[1]), std::max(ends[0], ends[1]), bond.unequal});
@@ -183,7 +164,7 @@ class SpinGraph {
 
     totals_.assign(size(), 0);
     for (std::int32_t x = 0; x < size(); ++x) {
-      totals_[root(x)] += sizes[x];
+      totals_[blocks_.root(x)] += sizes[x];
     }
     coarse.sizes.resize(coarse.size());
     coarse.loose_squares_ = loose_squares_;
@@ -238,7 +219,7 @@ class SpinGraph {
   void flip_blocks(const Chosen& chosen) {
     const double* uniform = context_->uniform(size());
     for (std::int32_t x = 0; x < size(); ++x) {
-      const std::int32_t block = root(x);
+      const std::int32_t block = blocks_.root(x);
       const int label = chosen(block);
       labels[x] = static_cast<std::uint8_t>(
           label >= 0 ? label : static_cast<int>(uniform[block] * states_));
@@ -250,7 +231,7 @@ class SpinGraph {
   SamplerContext* context_;
   double loose_squares_ = 0;
   bool listed_ = false;
-  std::vector<std::int32_t> parents_;
+  DisjointSets blocks_;
   std::vector<std::int32_t> places_;  // of blocks on the coarse level
   std::vector<std::int32_t> totals_;
   std::vector<std::int32_t> starts_;
