@@ -11,8 +11,9 @@ using namespace latmg;
 TEST_CASE("a pipeline of stencil passes equals the passes made one after another") {
   const test::Threads threads(GENERATE(1, 2, 3));
   const int stages = GENERATE(1, 2, 5, 23);
-  for (const Index slabs : {1, 2, 7, 14, 29, 64, 151}) {
-    CAPTURE(stages, slabs);
+  const Index slab_bytes = GENERATE(10, 100'000);  // the larger is passed on between the caches
+  for (const Index slabs : {1, 2, 7, 14, 29, 64, 151, 400}) {
+    CAPTURE(stages, slabs, slab_bytes);
     using Pair = std::array<std::vector<unsigned>, 2>;
     const auto pass = [&](Pair& fields, int stage, Index i) {
       const std::vector<unsigned>& in = fields[stage % 2];
@@ -26,7 +27,7 @@ TEST_CASE("a pipeline of stencil passes equals the passes made one after another
       pass(plain, static_cast<int>(k / slabs), k % slabs);
     }
     detail::pipeline(
-        {slabs, 1 << 20, 1000}, stages,
+        {slabs, 1 << 20, slabs * slab_bytes}, stages,
         {[](int) {}, [] {}, [&](int stage, Index i, detail::RowSet) { pass(fused, stage, i); }});
     CHECK(fused == plain);
   }

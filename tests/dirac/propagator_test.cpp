@@ -135,8 +135,8 @@ TEST_CASE("a set-up file of version 1 stays readable") {
       bytes += static_cast<char>(value >> 8 * k);
     }
   };
-  for (const std::uint64_t word : std::array<std::uint64_t, 14>{
-           1, 2, 1, 1, 3, 9, 6, 0xBFE0000000000000, 0x3FD0000000000000, 2, 2, 4, 1, 16}) {
+  for (const std::uint64_t word : std::array<std::uint64_t, 15>{
+           1, 2, 1, 1, 3, 9, 6, 0xBFE0000000000000, 0x3FD0000000000000, 2, 2, 4, 1, 16, 5}) {
     put(word, 8);
   }
   bytes += "Wilson";
@@ -149,7 +149,7 @@ TEST_CASE("a set-up file of version 1 stays readable") {
   const test::Folder folder;
   const dirac::Setup<2> setup = io::read_setup<2>(folder.with(bytes));
   CHECK((setup.fermion == "Wilson" && setup.mass == -0.5 && setup.residual == 0.25));
-  CHECK(setup.coarsening == transfer::Adaptive{{{4, 1, 16}}, 3, 9});
+  CHECK(setup.coarsening == transfer::Adaptive{{{4, 1, 16, 5}}, 3, 9});
   CHECK(test::distance(setup.vectors.value(),
                        std::vector<std::complex<double>>{1, 0, 0, {1, -2}}) == 0);
   io::write_setup(folder / "again", setup);

@@ -106,7 +106,7 @@ TEST_CASE("the elastic constants read off the coarse energies are the lattice su
   const double spacing = GENERATE(1.06, 1.11);
   for (const int lattice : {1, 2, 3}) {
     check_elasticity<2>(6000, spacing, true, lattice);
-    check_elasticity<2>(12'000, spacing, false, lattice);
+    check_elasticity<2>(6000 << lattice, spacing, false, lattice);
   }
   check_elasticity<3>(7000, spacing, true, 1);
   check_elasticity<3>(30'000, spacing, false, 1);

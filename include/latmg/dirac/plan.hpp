@@ -49,6 +49,17 @@ inline double roughness(double plaquette) {
   return std::sqrt(std::clamp(-12 * std::log(std::max(plaquette, 0.01)), 1.0, 12.0));
 }
 
+/// Whether a level of this many aggregates can be factorised in so many operations.
+template <int D>
+bool can_factorise(const Coord<D>& counts, int vectors, double operations) {
+  const Lattice<D> coarse(counts);
+  // No order of elimination beats a dense factorisation of one slice of the lattice.
+  const double slice = 2.0 * vectors * static_cast<double>(coarse.volume()) /
+                       static_cast<double>(*std::max_element(counts.begin(), counts.end()));
+  return slice * slice * slice <= operations &&
+         factorisation_operations(Dissection(coarse), Index{2} * vectors) <= operations;
+}
+
 /// Adds `step`, and then `further` ones until the coarsest level is cheap to factorise.
 template <int D>
 void add_steps(transfer::Adaptive& plan, Coord<D> extents, transfer::Aggregation step, Index cell,
@@ -56,13 +67,8 @@ void add_steps(transfer::Adaptive& plan, Coord<D> extents, transfer::Aggregation
   for (;; cell = 1, step = further) {
     plan.steps.push_back(step);
     extents = aggregate_counts(extents, step.block, cell, multiple);
-    const Lattice<D> coarse(extents);
-    // No order of elimination beats a dense factorisation of one slice of the lattice.
-    const double slice = 2.0 * step.vectors * static_cast<double>(coarse.volume()) /
-                         static_cast<double>(*std::max_element(extents.begin(), extents.end()));
     if (aggregate_counts(extents, further.block, 1, multiple) == extents ||
-        (slice * slice * slice <= affordable &&
-         factorisation_operations(Dissection(coarse), Index{2} * step.vectors) <= affordable)) {
+        can_factorise<D>(extents, step.vectors, affordable)) {
       return;
     }
   }
@@ -77,14 +83,23 @@ void plan_staggered(dirac::MultigridPlan<relax::NormalChebyshev>& plan, const La
   if (std::abs(mass) >= plan.relax.effective_cutoff() * std::sqrt(D)) {
     return;
   }
-  transfer::Aggregation step{16, rounded((4 + 8 * rough) * colours, 4), rounded(100 * rough, 1)};
+  const auto unknowns = static_cast<double>(lattice.volume() * colours);
+  const int vectors = rounded((4 + 8 * rough) * colours, 4);
+  transfer::Aggregation step{16, vectors, rounded(100 * rough, 1)};
   if constexpr (D > 2) {
     step = {8, D == 3 ? 16 * colours : 16 + 16 * colours, 150};
+  } else if (!can_factorise<D>(aggregate_counts(lattice.extents(), step.block, 2, 1), vectors,
+                               std::max(1e11, 5e5 * unknowns))) {
+    // The factorisation grows as the cube of the vectors kept, and would outweigh all the rest.
+    step.vectors = rounded(vectors * 2.0 / 3, 4);
+    step.spare_vectors = step.vectors;
+    plan.relax.degree = rounded(1.2 * plan.relax.degree, 2);
   }
   plan.refresh_degree = step.filter_degree / 4;
+  // In two dimensions the slow modes are so dense that a third level is dearer than it looks.
   add_steps<D>(plan.coarsening, lattice.extents(), step, 2, 1,
                {3, std::min(2 * step.vectors, std::max(step.vectors, 128)), 100},
-               std::max(1e11, 1e6 * static_cast<double>(lattice.volume() * colours)));
+               std::max(1e11, (D == 2 ? 4e6 : 1e6) * unknowns));
 }
 
 template <int D>
@@ -114,7 +129,7 @@ MultigridPlan<DefaultRelaxation<Op>> plan_multigrid(const Op& op) {
   // A restart throws away what GCR has learnt of the few modes that the cycle misses, so keep as
   // many directions as fit a gigabyte. They are allocated only when used.
   const auto unknowns = static_cast<double>(whole.volume() * Op::components);
-  plan.restart = static_cast<int>(std::clamp(1e9 / (32 * unknowns), 24.0, 200.0));
+  plan.restart = static_cast<int>(std::clamp(1e9 / (32 * unknowns), 32.0, 200.0));
   if constexpr (staggered) {
     detail::plan_staggered(plan, whole, Op::Group::colours, op.mass(),
                            detail::roughness(op.plaquette()));

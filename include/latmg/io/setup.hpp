@@ -4,8 +4,7 @@
 /// A file of version 1 is little-endian. Its header is the 16 bytes "latmg multigrid\n"; 64-bit
 /// integers for the version, the dimensions, the complex numbers on a site, the steps, the
 /// improvements, the seed and the length of the operator's name; the mass and the residual as
-/// doubles; the extents; the block, vectors and filter degree of each step; the name; and the
-/// CRC-32 of all that. A record for each even site follows, in the lattice's order: its numbers as
+/// doubles; the extents; the block, vectors, filter degree and spare vectors of each step; the name; and the CRC-32 of all that. A record for each even site follows, in the lattice's order: its numbers as
 /// pairs of floats, and then their CRC-32 plus the record's number.
 #pragma once
 
@@ -70,7 +69,7 @@ void write_setup(const std::filesystem::path& path, const dirac::Setup<D, Comm>&
     put(setup.vectors ? setup.vectors->lattice().extent(axis) : 0);
   }
   for (const transfer::Aggregation& step : plan.steps) {
-    put(step.block, step.vectors, step.filter_degree);
+    put(step.block, step.vectors, step.filter_degree, step.spare_vectors);
   }
   bytes += setup.fermion;
   detail::append_little(bytes, detail::crc32(bytes));
@@ -109,7 +108,7 @@ dirac::Setup<D, Comm> read_setup(const std::filesystem::path& path, const Comm& 
               ", but this latmg reads only version ", detail::setup_version);
   file.expect(word(1) == D, "is a set-up in ", word(1), " dimensions, not ", D);
   file.expect(word(2) <= 1 << 20 && word(3) < 32 && word(6) < 256, "is a damaged set-up");
-  const std::size_t name = 88 + 8 * (D + 3 * word(3));
+  const std::size_t name = 88 + 8 * (D + 4 * word(3));
   const std::size_t end = name + word(6);
   file.expect(end + 4 <= lead.size() && detail::crc32(std::string_view(lead).substr(0, end)) ==
                                             detail::decode<std::uint32_t>(&lead[end], little),
@@ -120,9 +119,9 @@ dirac::Setup<D, Comm> read_setup(const std::filesystem::path& path, const Comm& 
                               std::bit_cast<double>(word(8)),
                               {{}, static_cast<int>(word(4)), word(5)},
                               {}};
-  for (std::uint64_t k = 9 + D; k < 9 + D + 3 * word(3); k += 3) {
+  for (std::uint64_t k = 9 + D; k < 9 + D + 4 * word(3); k += 4) {
     setup.coarsening.steps.push_back({static_cast<Index>(word(k)), static_cast<int>(word(k + 1)),
-                                      static_cast<int>(word(k + 2))});
+                                      static_cast<int>(word(k + 2)), static_cast<int>(word(k + 3))});
   }
   const auto numbers = static_cast<int>(word(2));
   if (numbers == 0) {

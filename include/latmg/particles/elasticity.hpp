@@ -30,7 +30,7 @@ class Elasticity {
     detail::require(lattice >= 1, "the lattices are numbered from 1, not ", lattice);
     const detail::Energy<D, D>& energy = energy_of(system);
     static_cast<void>(energy.checked_look());
-    const detail::Places<D> places = detail::free_places(energy);
+    const detail::Locations<D> places = detail::free_locations(energy);
     detail::CoarseEnergy<D, D> coarse(detail::Shapes<D>(detail::Frame<D>(energy, places), places),
                                       energy);
     for (int depth = 1; depth < lattice; ++depth) {

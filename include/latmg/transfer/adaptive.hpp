@@ -26,6 +26,9 @@ struct Aggregation {
   int vectors = 12;
   /// The degree of the polynomial that makes each test vector slow.
   int filter_degree = 100;
+  /// For staggered fermions: further test vectors. Each aggregate then keeps the `vectors`
+  /// combinations of them all that weigh most on it, so a smaller coarse level serves as well.
+  int spare_vectors = 0;
 
   friend bool operator==(const Aggregation&, const Aggregation&) = default;
 };
@@ -55,6 +58,8 @@ inline void require_valid(const transfer::Adaptive& plan) {
     require(step.block >= 2, "an aggregate's side must be at least 2, not ", step.block);
     require(step.vectors >= 1 && step.vectors <= 1024,
             "the number of test vectors must be from 1 to 1024, not ", step.vectors);
+    require(step.spare_vectors >= 0 && step.spare_vectors <= 1024,
+            "the number of spare vectors must be from 0 to 1024, not ", step.spare_vectors);
     require(step.filter_degree >= 0 && step.filter_degree <= 10000,
             "the filter's degree must be from 0 to 10000, not ", step.filter_degree);
   }
@@ -96,8 +101,11 @@ class AdaptiveLevels {
   /// A level has as many test vectors as the plan says, unless an aggregate has fewer unknowns.
   template <class A>
   static Index count(const A& a, const transfer::Adaptive& plan, std::size_t depth) {
-    return std::min<Index>(plan.steps[depth].vectors,
-                           Down::most_vectors(a, partition(a, plan, depth)));
+    const transfer::Aggregation& step = plan.steps[depth];
+    require(step.spare_vectors == 0 || BipartiteOperator<A>,
+            "spare test vectors are for staggered fermions only");
+    return std::min<Index>(step.vectors, Down::most_vectors(a, partition(a, plan, depth))) +
+           step.spare_vectors;
   }
 
   /// A level's test vectors, from those given and from noise.
@@ -125,11 +133,11 @@ class AdaptiveLevels {
     std::vector<typename Coarse::Vector> inherited;
     for (std::size_t depth = 0; depth < plan.steps.size(); ++depth) {
       if (depth == 0) {
-        steps_.emplace_back(a, partition(a, plan, 0), vectors, inherited);
+        add_step(a, plan, vectors, inherited);
       } else {
         const Coarse coarse = steps_.back().coarse();
         const auto own = test_vectors(coarse, plan, depth, std::exchange(inherited, {}));
-        steps_.emplace_back(coarse, partition(coarse, plan, depth), own, inherited);
+        add_step(coarse, plan, own, inherited);
       }
     }
   }
@@ -180,6 +188,20 @@ class AdaptiveLevels {
   }
 
  private:
+  /// A chiral step leaves its test vectors to the coarse level, in `inherited`.
+  template <class A>
+  void add_step(const A& a, const transfer::Adaptive& plan,
+                const std::vector<typename A::Vector>& vectors,
+                std::vector<typename Coarse::Vector>& inherited) {
+    const std::size_t depth = steps_.size();
+    if constexpr (BipartiteOperator<A>) {
+      steps_.emplace_back(a, partition(a, plan, depth), vectors,
+                          static_cast<int>(vectors.size()) - plan.steps[depth].spare_vectors);
+    } else {
+      steps_.emplace_back(a, partition(a, plan, depth), vectors, inherited);
+    }
+  }
+
   std::vector<Down> steps_;
   std::shared_ptr<const BlockLdl<Real>> factors_;
 };

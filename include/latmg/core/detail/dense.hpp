@@ -51,16 +51,17 @@ void multiply_tile(Real* c, const Real* a, Index stride, const Real* b, Index b_
     std::array<P, Packs> column;
 #pragma GCC unroll 4
     for (int i = 0; i < Packs; ++i) {
-      column[i] = load<P>(a + k * stride + i * lanes<Real>);
+      column[i] = in_register(load<P>(a + k * stride + i * lanes<Real>));
     }
 #pragma GCC unroll 4
     for (int j = 0; j < Columns; ++j) {
-      const Real re = b[j * b_stride + 2 * k];
-      const Real im = b[j * b_stride + 2 * k + 1];
 #pragma GCC unroll 4
       for (int i = 0; i < Packs; ++i) {
-        by_re[j][i] += column[i] * re;
-        by_im[j][i] += column[i] * im;
+        by_re[j][i] += column[i] * b[j * b_stride + 2 * k];
+      }
+#pragma GCC unroll 4
+      for (int i = 0; i < Packs; ++i) {
+        by_im[j][i] += column[i] * b[j * b_stride + 2 * k + 1];
       }
     }
   }
@@ -81,17 +82,22 @@ template <int Columns, RealScalar Real>
 void multiply_columns(Real* c, const Real* a, Index stride, const Real* b, Index b_stride,
                       Index inner, Real sign, Lookahead* next) {
   // The accumulators must fit the registers: 32 with AVX-512, otherwise 16.
-  constexpr int tall = simd_bytes == 64 || Columns == 1 ? 3 : 1;
+  constexpr int wide = simd_bytes == 64 ? Columns : std::min(Columns, 2);
   Index i = 0;
-  for (; i + tall * lanes<Real> <= stride; i += tall * lanes<Real>) {
-    multiply_tile<tall, Columns>(c + i, a + i, stride, b, b_stride, inner, sign, next);
+  for (; i + 3 * lanes<Real> <= stride; i += 3 * lanes<Real>) {
+    for (int j = 0; j < Columns; j += wide) {
+      multiply_tile<3, wide>(c + j * stride + i, a + i, stride, b + j * b_stride, b_stride, inner,
+                             sign, j == 0 ? next : nullptr);
+    }
   }
-  if constexpr (tall == 3) {
+  if constexpr (wide == Columns) {
     if (stride - i == 2 * lanes<Real>) {
       multiply_tile<2, Columns>(c + i, a + i, stride, b, b_stride, inner, sign, next);
-    } else if (stride - i == lanes<Real>) {
-      multiply_tile<1, Columns>(c + i, a + i, stride, b, b_stride, inner, sign, next);
+      return;
     }
+  }
+  for (; i < stride; i += lanes<Real>) {
+    multiply_tile<1, Columns>(c + i, a + i, stride, b, b_stride, inner, sign, next);
   }
 }
 

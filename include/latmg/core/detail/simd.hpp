@@ -57,6 +57,15 @@ template <class P, class T>
   std::memcpy(to, &value, sizeof(P));
 }
 
+/// Keeps the compiler from loading a pack again for each use, as GCC does when registers are scarce.
+template <class P>
+[[gnu::always_inline]] inline P in_register(P value) {
+#if defined(__AVX__) && !defined(__clang__)
+  asm("" : "+v"(value));
+#endif
+  return value;
+}
+
 /// Starts fetching base[ahead], which need not exist, into the second-level cache.
 template <class T>
 [[gnu::always_inline]] inline void prefetch(const T* base, Index ahead) {

@@ -10,6 +10,10 @@
 #include <algorithm>
 #include <cstdint>
 
+#if __has_include(<unistd.h>)
+#include <unistd.h>
+#endif
+
 #include "latmg/core/detail/simd.hpp"
 #include "latmg/core/threads.hpp"
 
@@ -21,16 +25,25 @@ inline Index wavefront_tiles(Index slabs, Index work, int stages) {
   return std::min<Index>(threads_for(work), slabs / (2 * stages + 4));
 }
 
-/// Both phases, but for the seams before number `first_seam`.
-inline void run_tiles(Index slabs, Index work, int stages, Index first_seam, SlabBody body) {
+/// Both phases, but for the seams before number `first_seam`. The front advances `group` stages at
+/// a time, over a stretch of slabs. A group then works in a core's own cache, and hands over to the
+/// next in the shared one.
+inline void run_tiles(Index slabs, Index work, int stages, int group, Index first_seam,
+                      SlabBody body) {
   const Index tiles = wavefront_tiles(slabs, work, stages);
   parallel_for(tiles, work, [&](Index tile) {
     [[maybe_unused]] const FlushSubnormals flush;
     const Index begin = slabs * tile / tiles;
     const Index end = slabs * (tile + 1) / tiles;
-    for (Index front = begin + 1; front < end - 1; ++front) {
-      for (int stage = 0; stage < stages && front - stage > begin + stage; ++stage) {
-        body(stage, front - stage);
+    const Index stretch = 4 * group;
+    for (Index start = begin + 1; start < end - 1; start += stretch) {
+      for (int first = 0; first < stages; first += group) {
+        const int last = std::min(first + group, stages);
+        for (Index front = start; front < std::min(start + stretch, end - 1); ++front) {
+          for (int stage = first; stage < last && front - stage > begin + stage; ++stage) {
+            body(stage, front - stage);
+          }
+        }
       }
     }
   });
@@ -50,9 +63,9 @@ inline void run_tiles(Index slabs, Index work, int stages, Index first_seam, Sla
 /// are more than min(2s + 2, 4) slabs apart, so a stage may update its field in place, and any
 /// stage but the first may add to coarse slabs that neighbouring fine slabs share. The last slab
 /// always comes before the first, which on an odd ring has the same colours.
-[[gnu::noinline]] inline void wavefront(Index slabs, Index work, int stages, SlabBody body) {
+[[gnu::noinline]] inline void wavefront(Index slabs, Index work, int stages, SlabBody body, int group = 64) {
   if (wavefront_tiles(slabs, work, stages) > 0) {
-    run_tiles(slabs, work, stages, 0, body);
+    run_tiles(slabs, work, stages, group, 0, body);
     return;
   }
   [[maybe_unused]] const FlushSubnormals flush;
@@ -79,6 +92,22 @@ struct PassShape {
   /// A stage writes the field whose neighbours it reads, or adds to coarse slabs.
   bool in_place = false;
 };
+
+/// The part of a core's own cache that a wavefront may fill.
+inline Index own_cache_bytes() {
+#if defined(_SC_LEVEL2_CACHE_SIZE)
+  static const Index cache = ::sysconf(_SC_LEVEL2_CACHE_SIZE);
+#else
+  constexpr Index cache = 0;
+#endif
+  return cache > 0 ? std::clamp<Index>(cache * 3 / 4, 192 << 10, 768 << 10) : 768 << 10;
+}
+
+/// How many stages of a wavefront fit so many bytes.
+inline int stages_within(const PassShape& shape, Index bytes) {
+  return static_cast<int>(
+      std::clamp<Index>(bytes * shape.slabs / std::max<Index>(shape.bytes, 1), 2, 64));
+}
 
 /// The work of a pass. `start(stage)` begins to fill the halo of that stage's input, and `finish()`
 /// ends that.
@@ -110,8 +139,9 @@ inline void run_stage(const PassShape& shape, int stage, RowSet rows, const Stag
 [[gnu::noinline]] inline void staged_pass(const PassShape& shape, int first, int count,
                                           const Stages& stages) {
   const auto whole = [&](int stage, Index slab) { stages.body(first + stage, slab, RowSet::all); };
+  const int group = stages_within(shape, own_cache_bytes());
   if (shape.cuts == Cuts::none) {
-    count > 1 || shape.in_place ? wavefront(shape.slabs, shape.work, count, whole)
+    count > 1 || shape.in_place ? wavefront(shape.slabs, shape.work, count, whole, group)
                                 : run_stage(shape, first, RowSet::all, stages);
     return;
   }
@@ -135,7 +165,7 @@ inline void run_stage(const PassShape& shape, int stage, RowSet rows, const Stag
   };
   for (int stage = 0; stage < count; ++stage) {
     stages.start(first + stage);
-    stage == 0 ? run_tiles(shape.slabs, shape.work, count, 1, whole)
+    stage == 0 ? run_tiles(shape.slabs, shape.work, count, group, 1, whole)
                : at_both_ends(stage, 1, stage);
     stages.finish();
     at_both_ends(stage, 0, 0);
@@ -143,13 +173,12 @@ inline void run_stage(const PassShape& shape, int stage, RowSet rows, const Stag
 }
 
 /// Runs any number of stages, none of which writes the field whose neighbours it reads, as
-/// wavefronts that are shallow enough to stay in a core's cache.
+/// wavefronts that are shallow enough to stay in a core's share of the caches.
 inline void pipeline(const PassShape& shape, int count, const Stages& stages) {
-  constexpr Index cache_bytes = Index{768} << 10;
-  const Index by_cache = cache_bytes * shape.slabs / std::max<Index>(shape.bytes, 1);
+  constexpr Index shared_cache_bytes = Index{2} << 20;
   const Index by_range = (shape.slabs / threads_for(shape.work) - 4) / 2;
   const auto depth =
-      static_cast<int>(std::clamp<Index>(std::min(std::max<Index>(by_cache, 2), by_range), 1, 64));
+      static_cast<int>(std::clamp<Index>(by_range, 1, stages_within(shape, shared_cache_bytes)));
   for (int first = 0; first < count; first += depth) {
     staged_pass(shape, first, std::min(depth, count - first), stages);
   }

@@ -181,16 +181,20 @@ class StaggeredRows {
     const Real* links;
     ShiftedRow<Real> links_previous;
 
+    [[gnu::always_inline]] static Packed held(Packed z) {
+      return N == 1 ? Packed{in_register(z.re), in_register(z.im)} : z;
+    }
+
     /// sum += V ψ, or sum −= V† ψ.
     template <bool Back, class Link, class Psi>
     [[gnu::always_inline]] static void add(std::array<Packed, N>& sum, const Link& link,
                                            const Psi& psi) {
 #pragma GCC unroll 3
       for (int b = 0; b < N; ++b) {
-        const Packed x = psi(b);
+        const Packed x = held(psi(b));
 #pragma GCC unroll 3
         for (int a = 0; a < N; ++a) {
-          const Packed v = link(Back ? b * N + a : a * N + b);
+          const Packed v = held(link(Back ? b * N + a : a * N + b));
           sum[a].re = (Back ? sum[a].re - v.re * x.re : sum[a].re + v.re * x.re) - v.im * x.im;
           sum[a].im = (Back ? sum[a].im - v.re * x.im : sum[a].im + v.re * x.im) + v.im * x.re;
         }
@@ -211,12 +215,18 @@ class StaggeredRows {
             sum, [&](int k) { return get(links_behind[mu], mu * N * N + k, j); },
             [&](int b) { return get(this->behind[mu], b, j); });
       }
+      // One colour alone would make one long chain of dependent additions.
+      std::array<Packed, N> second{};
+      std::array<Packed, N>& other = N == 1 ? second : sum;
       add<false>(
-          sum, [&](int k) { return get(links, last + k, j); },
+          other, [&](int k) { return get(links, last + k, j); },
           [&](int b) { return this->template shifted<End>(this->next, b, j); });
       add<true>(
-          sum, [&](int k) { return this->template shifted<End>(links_previous, last + k, j); },
+          other, [&](int k) { return this->template shifted<End>(links_previous, last + k, j); },
           [&](int b) { return this->template shifted<End>(this->previous, b, j); });
+      if constexpr (N == 1) {
+        sum[0] = {sum[0].re + second[0].re, sum[0].im + second[0].im};
+      }
 
       P squares{};
 #pragma GCC unroll 3

@@ -7,7 +7,7 @@
 #include <cstdint>
 #include <numbers>
 
-#include "latmg/core/detail/simd.hpp"
+#include "latmg/core/detail/functions.hpp"
 
 namespace latmg::detail {
 

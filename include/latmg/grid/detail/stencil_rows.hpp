@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <vector>
 
@@ -39,6 +40,7 @@ class StencilRows {
       const auto moves = D - std::count(offset.begin(), offset.end(), 0);
       if (moves == 1 || (moves > 1 && shape == StencilShape::box)) {
         points_[code] = points();
+        steps_[points()] = halo_.locate(offset) - halo_.locate({});
         offsets_.push_back(offset);
       }
     }
@@ -90,6 +92,11 @@ class StencilRows {
     }
   }
 
+  /// The coefficients of one point all along a row.
+  [[nodiscard]] const Real* run(const Row<D>& row, int point) const {
+    return values_->data() + (row.index * points() + point) * n_;
+  }
+
   // See HasRowKernels.
 
   [[nodiscard]] int colours() const { return shape_ == StencilShape::star ? 2 : 1 << D; }
@@ -99,34 +106,18 @@ class StencilRows {
   }
   void start_exchange(const Real* u) const { halo_.start(u, shape_ == StencilShape::box); }
 
-  void apply(Real* out, const Real* u, const Row<D>& row) const {
-    using P = Pack<Real>;
-    const Line line = describe(u, row);
-    const int count = points();
-    const Index n = n_;
-    if (n < lanes<Real> + 2) {
-      for (Index i = 1; i < n - 1; ++i) {
-        out[i] = product(line, i);
-      }
-    } else {
-      for (Index next = 1; next < n - 1; next += lanes<Real>) {
-        const Index i =
-            std::min(next, n - 1 - lanes<Real>);  // the last pack overlaps the one before
-        P sum{};
-        for (int p = 0; p < count; ++p) {
-          sum += load<P>(line.values + p * n + i) * load<P>(line.shifted[p] + i);
-        }
-        store(out + i, sum);
-      }
-    }
-    out[0] = product(line, 0);
-    out[n - 1] = product(line, n - 1);
-  }
+  void apply(Real* out, const Real* u, const Row<D>& row) const { apply(out, describe(u, row)); }
 
   void residual(Real* out, const Real* u, const Real* b, const Row<D>& row) const {
+    using P = Pack<Real>;
     apply(out, u, row);
-    scaled_row<false>(out, Real{-1}, out, n_);
-    scaled_row<true>(out, Real{1}, b + row.index * n_, n_);
+    const Index n = n_;
+    b += row.index * n;
+    Index i = 0;
+    for (; i + lanes<Real> <= n; i += lanes<Real>) {
+      store(out + i, load<P>(b + i) - load<P>(out + i));
+    }
+    std::transform(b + i, b + n, out + i, out + i, std::minus<>());
   }
 
   void relax(Real* u, const Real* b, const Row<D>& row, int colour, double omega) const {
@@ -139,8 +130,8 @@ class StencilRows {
     }
     const int first = mesh_.lattice().parity(row.start) ^ (2 * colour / colours());
     Real* image = scratch<Real, StencilRows>(n_);
-    apply(image, u, row);
     const Line line = describe(u, row);
+    apply(image, line);
     Real* own = u + row.index * n_;
     b += row.index * n_;
     const P chosen = (lane_numbers<P>() & 1) == first ? broadcast<P>(Real{1}) : P{};
@@ -192,11 +183,45 @@ class StencilRows {
     Line line;
     line.values = values_->data() + row.index * points() * n_;
     line.u = u;
-    line.handle = halo_.locate(row.start) - halo_.locate({});
+    line.handle = halo_.locate(row.start);
     for (int p = 0; p < points(); ++p) {
-      line.shifted[p] = halo_.row(u, line.handle + halo_.locate(offsets_[p])) + offsets_[p][D - 1];
+      line.shifted[p] = halo_.row(u, line.handle + steps_[p]) + offsets_[p][D - 1];
     }
     return line;
+  }
+
+  void apply(Real* out, const Line& line) const {
+    if (n_ < lanes<Real> + 2) {
+      for (Index i = 1; i < n_ - 1; ++i) {
+        out[i] = product(line, i);
+      }
+    } else {
+      shape_ == StencilShape::star ? apply_inside<2 * D + 1>(out, line)
+                                   : apply_inside<most_points>(out, line);
+    }
+    out[0] = product(line, 0);
+    out[n_ - 1] = product(line, n_ - 1);
+  }
+
+  /// The hardware does not foresee many short runs side by side, so it is told of the next row's.
+  template <int Points>
+  void apply_inside(Real* out, const Line& line) const {
+    using P = Pack<Real>;
+    constexpr int packs_a_line = 64 / simd_bytes;
+    const Index n = n_;
+    const Real* values = line.values;
+    for (Index next = 1; next < n - 1; next += lanes<Real>) {
+      const Index i = std::min(next, n - 1 - lanes<Real>);  // the last pack overlaps the one before
+      std::array<P, 3> sums{};
+#pragma GCC unroll 27
+      for (int p = 0; p < Points; ++p) {
+        sums[p % 3] += load<P>(values + p * n + i) * load<P>(line.shifted[p] + i);
+        if (D > 2 && p % packs_a_line == 0) {
+          prefetch(values, (n + next) * Points + p * lanes<Real>);
+        }
+      }
+      store(out + i, sums[0] + sums[1] + sums[2]);
+    }
   }
 
   [[nodiscard]] Real product(const Line& line, Index i) const {
@@ -206,7 +231,7 @@ class StencilRows {
       const bool ghost = mesh_.lattice().is_split(D - 1) && (to < 0 || to == n_);
       sum +=
           line.values[p * n_ + i] *
-          (ghost ? *halo_.end(line.u, line.handle + halo_.locate(offsets_[p]), to < 0 ? -1 : 1).cell
+          (ghost ? *halo_.end(line.u, line.handle + steps_[p], to < 0 ? -1 : 1).cell
                  : line.shifted[p][i + (to < 0     ? n_
                                         : to == n_ ? -n_
                                                    : 0)]);
@@ -221,6 +246,7 @@ class StencilRows {
   mutable RowHalo<Real, D, Comm> halo_;
   std::vector<Coord<D>> offsets_;
   std::array<int, most_points> points_{};
+  std::array<Index, most_points> steps_{};  // of each point, between the halo's rows
   std::shared_ptr<Buffer<Real>> values_;  // row by row, and within a row point by point
   std::shared_ptr<Buffer<Real>> mask_;
 };
@@ -252,6 +278,35 @@ double diagonal_of(const A& a, Index site, const std::array<Index, D>& x) {
     diagonal += offset == std::array<Index, D>{} ? value : 0;
   });
   return diagonal;
+}
+
+/// Calls visit(offset, values) for each point of the stencil, with its coefficients along a row.
+template <HasStencil A, int D, class Visit>
+void for_each_run(const A& a, const Row<D>& row, const Visit& visit) {
+  using Real = ScalarOf<typename A::Vector>;
+  const auto& rows = row_kernels(a);
+  if constexpr (requires { rows.run(row, 0); }) {
+    for (int p = 0; p < rows.points(); ++p) {
+      visit(rows.offset(p), rows.run(row, p));
+    }
+  } else {
+    const Index n = row_length(a.lattice());
+    Real* runs = scratch<Real, StencilShape>(power_of_three(D) * n);
+    std::vector<Coord<D>> offsets;
+    for (Coord<D> x = row.start; x[D - 1] < n; ++x[D - 1]) {
+      rows.for_each_offset(row.index * n + x[D - 1], x, [&](const Coord<D>& offset, double value) {
+        const Index p = std::ranges::find(offsets, offset) - offsets.begin();
+        if (p == std::ssize(offsets)) {
+          offsets.push_back(offset);
+          std::fill_n(runs + p * n, n, 0);
+        }
+        runs[p * n + x[D - 1]] += static_cast<Real>(value);
+      });
+    }
+    for (Index p = 0; p < std::ssize(offsets); ++p) {
+      visit(offsets[p], runs + p * n);
+    }
+  }
 }
 
 /// An operator's coefficients, to be added to.

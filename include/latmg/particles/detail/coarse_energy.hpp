@@ -96,7 +96,7 @@ class CoarseEnergy {
         }) {}
 
   [[nodiscard]] const Frame<D>& frame() const { return data_->frame; }
-  [[nodiscard]] const Places<D>& nodes() const { return data_->nodes; }
+  [[nodiscard]] const Locations<D>& nodes() const { return data_->nodes; }
   [[nodiscard]] Index size() const { return data_->graph.size(); }
   [[nodiscard]] Index entries() const { return data_->graph.entries(); }
   [[nodiscard]] Vector make_vector() const { return Vector(size() * C); }
@@ -154,7 +154,7 @@ class CoarseEnergy {
  private:
   struct Data {
     Frame<D> frame;
-    Places<D> nodes;
+    Locations<D> nodes;
     Graph graph;
     std::vector<std::vector<Symmetric<C>>> rows;
     std::vector<Stiffness<C>> diagonal;

@@ -24,7 +24,7 @@ struct DisplacementFields {
   std::vector<Level> levels;
 
   explicit DisplacementFields(const Energy<D, C>& energy, const ShapeCoarsening& coarsening = {}) {
-    const Places<D> places = free_places(energy);
+    const Locations<D> places = free_locations(energy);
     shapes = sparser_shapes(Frame<D>(energy, places), places);
     if (shapes) {
       levels.emplace_back(CoarseEnergy<D, C>(*shapes, energy), NodeRelaxation{}, coarsening, 1);

@@ -199,7 +199,7 @@ struct Scale {
 /// From the finest to the whole system.
 template <int D, int C>
 std::vector<Scale> all_scales(const Energy<D, C>& energy) {
-  const Places<D> places = free_places(energy);
+  const Locations<D> places = free_locations(energy);
   std::vector<Scale> scales;
   for (std::optional<Shapes<D>> shapes = sparser_shapes(Frame<D>(energy, places), places);
        shapes;) {

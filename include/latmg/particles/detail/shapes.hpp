@@ -15,11 +15,11 @@ namespace latmg::detail {
 
 /// Where sites are. Those without a place take no part in collective moves.
 template <int D>
-using Places = std::vector<std::optional<Point<D>>>;
+using Locations = std::vector<std::optional<Point<D>>>;
 
 template <int D, int C>
-Places<D> free_places(const Energy<D, C>& energy) {
-  Places<D> places(energy.size());
+Locations<D> free_locations(const Energy<D, C>& energy) {
+  Locations<D> places(energy.size());
   for (Index i = 0; i < energy.size(); ++i) {
     if (energy.pinned[i] == 0 && !energy.graph.row(i).empty()) {
       places[i] = energy.location(i);
@@ -38,7 +38,7 @@ struct Frame {
 
   /// The finest, with cells about twice the sites' spacing.
   template <int C>
-  Frame(const Energy<D, C>& energy, const Places<D>& places) : periods(energy.periods) {
+  Frame(const Energy<D, C>& energy, const Locations<D>& places) : periods(energy.periods) {
     Bounds<D> bounds;
     for (const std::optional<Point<D>>& place : places) {
       place ? bounds.include(*place) : void();
@@ -85,11 +85,11 @@ struct Frame {
 template <int D>
 struct Shapes {
   Frame<D> frame;
-  Places<D> nodes;
+  Locations<D> nodes;
   SparseRows<double> by_site;
   SparseRows<double> by_node;
 
-  Shapes(const Frame<D>& of, const Places<D>& sites) : frame(of) {
+  Shapes(const Frame<D>& of, const Locations<D>& sites) : frame(of) {
     std::unordered_map<Index, std::int32_t> numbers;
     for (const std::optional<Point<D>>& site : sites) {
       for (int corner = 0; site && corner < 1 << D; ++corner) {
@@ -135,7 +135,7 @@ struct Shapes {
 /// The shapes of this frame, or of the first coarser one that has well fewer nodes than there are
 /// sites, if there is one.
 template <int D>
-std::optional<Shapes<D>> sparser_shapes(Frame<D> frame, const Places<D>& sites) {
+std::optional<Shapes<D>> sparser_shapes(Frame<D> frame, const Locations<D>& sites) {
   const Index count =
       std::ranges::count_if(sites, [](const auto& site) { return site.has_value(); });
   do {

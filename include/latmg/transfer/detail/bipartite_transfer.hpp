@@ -33,13 +33,11 @@ class BipartiteTransfer {
     return partition.least_volume() * a.components() / (A::checkered ? 2 : 1);
   }
 
-  /// It leaves no test vectors for the coarse level.
+  /// Each aggregate keeps `kept` combinations of the vectors.
   template <BipartiteOperator A>
   BipartiteTransfer(const A& a, const Partition<D, Comm>& partition,
-                    const std::vector<typename A::Vector>& vectors,
-                    std::vector<typename Coarse::Vector>& /*inherited*/)
-      : BipartiteTransfer(
-            a, std::make_shared<Basis>(a, partition, static_cast<int>(vectors.size())), vectors) {}
+                    const std::vector<typename A::Vector>& vectors, int kept)
+      : BipartiteTransfer(a, std::make_shared<Basis>(a, partition, kept), vectors) {}
 
   [[nodiscard]] const Coarse& coarse() const { return coarse_; }
   void set_mass(double mass) { coarse_ = coarse_.with_mass(mass); }
@@ -100,8 +98,17 @@ class BipartiteTransfer {
   template <class A>
   static Coarse build(const A& a, Basis& basis, const std::vector<typename A::Vector>& vectors) {
     auto& [first, second] = basis.halves;
-    for (int k = 0; k < first.vectors(); ++k) {
-      first.set_column(k, vectors[k].half(0));
+    const auto fill = [&](Panels<Real>& panels) {
+      for (int k = 0; k < panels.vectors(); ++k) {
+        panels.set_column(k, vectors[k].half(0));
+      }
+    };
+    if (std::ssize(vectors) > first.vectors()) {
+      Panels<Real> samples(a, basis.partition, first.selection(), static_cast<int>(vectors.size()));
+      fill(samples);
+      keep_leading(basis.partition, first, samples);
+    } else {
+      fill(first);
     }
     orthonormalise<Real>(basis.partition, {&first});
     const Projection<Real, D, Comm> projection(basis.partition, first);

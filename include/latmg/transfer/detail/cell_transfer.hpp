@@ -6,58 +6,27 @@
 #include <array>
 #include <bit>
 #include <cmath>
+#include <cstdint>
 #include <memory>
 #include <utility>
 #include <vector>
 
+#include "latmg/transfer/detail/axis_split.hpp"
 #include "latmg/transfer/galerkin.hpp"
 
 namespace latmg::detail {
 
-/// Which sites of an axis go on to the coarse level: every other one, with a single shorter gap if
-/// the number of steps is odd. That is put where the sites are furthest apart, which keeps them
-/// even.
-struct AxisSplit {
-  std::vector<Index> left;   ///< For each site, the coarse one at it or before it; −1 is a wall.
-  std::vector<int> between;  ///< 1 if the site is not coarse.
-
-  /// Leaves the chosen sites in `places`.
-  AxisSplit(std::vector<Index>& places, Index count, Boundary boundary)
-      : between(places.size() - 1, 1) {
-    const Index n = std::ssize(between);
-    const auto gap_before = [&](Index i) { return places[i] - (i > 0 ? places[i - 1] : -1); };
-    Index first = boundary == Boundary::dirichlet ? 1 : 0;
-    Index short_gap = n;  // the coarse site that follows it
-    if (boundary == Boundary::neumann) {
-      first = n % 2 == 0 && count < n && places[1] < places[n] - 1 - places[n - 2] ? 1 : 0;
-    } else if ((n + first) % 2 == 1) {
-      const auto merit = [&](Index i) {
-        return std::pair(i < n ? gap_before(i) : 0, -std::abs(8 * i - 3 * n));
-      };
-      for (Index i = first + 1; i < n; i += 2) {
-        short_gap = merit(i) > merit(short_gap) ? i : short_gap;
-      }
-    }
-    std::vector<Index> chosen;
-    for (Index i = 0; i < n; ++i) {
-      between[i] = count == n || (i + first + (i >= short_gap ? 1 : 0)) % 2 == 0 ? 0 : 1;
-      between[i] == 0 ? chosen.push_back(places[i]) : void();
-      left.push_back(std::ssize(chosen) - 1);
-    }
-    chosen.push_back(places.back());
-    places = std::move(chosen);
-  }
-};
-
 /// A site between coarse ones along some axes is interpolated by its own equation, summed over the
-/// other axes (Brandt §3.5). Bit D − 1 −
-/// μ of a corner's number says that it is the later one along axis μ.
+/// other axes (Brandt §3.5). Bit D − 1 − μ of a corner's number says that it is the later one along
+/// axis μ. A row of weights has a run for each even corner, of pairs with the odd corner after it.
 template <RealScalar Real, int D, Communicator Comm>
 class CellTransfer {
   static constexpr int corners = 1 << D;
   static constexpr int points = power_of_three(D);
   using View = FieldView<Real, D, Comm>;
   using ConstView = FieldView<const Real, D, Comm>;
+  using Rows = RowHalo<Real, D, Comm>;
+  using Pair = Pack<double, 2>;
 
  public:
   static constexpr bool fuses_passes = true;
@@ -84,21 +53,21 @@ class CellTransfer {
             wrap(parent - window_.origin()[axis], coarse.lattice().extent(axis))));
       }
     }
+    for (Index i = -1; i <= row_length(fine_); ++i) {
+      along_.push_back(static_cast<std::uint8_t>(is_between(D - 1, i)));
+    }
     find_weights(a);
   }
 
   /// R A P.
   template <HasStencil A>
   [[nodiscard]] GalerkinOperator<Real, D, Comm> coarse_operator(const A& a) const {
-    const Halo around(*weights_);
+    Rows around(fine_, layout());
+    around.exchange(weights_->data());
     Field<double, D, Comm> sums(coarse_.lattice(), points);
     window_.accumulate(sums.data(), points, [&](double* box) {
       std::fill_n(box, window_.box().volume() * points, 0);
-      for_each_fine_row(points * 4, [&](const Row<D>& row) {
-        for (Coord<D> x = row.start; x[D - 1] < row_length(fine_); ++x[D - 1]) {
-          project_equation(box, a, around, row.index * row_length(fine_) + x[D - 1], x);
-        }
-      });
+      for_each_fine_row(points * 4, [&](const Row<D>& row) { project_row(box, a, around, row); });
     });
     StencilRows<Real, D, Comm> rows(coarse_, StencilShape::box);
     std::array<int, points> point_of{};
@@ -153,7 +122,7 @@ class CellTransfer {
         const Real* in = coarse.row(index, row_length(window_.box()));
         for (Index i = 0; i < n; ++i) {
           out[i] +=
-              w[i * corners] * in[parents[2 * i]] + w[i * corners + 1] * in[parents[2 * i + 1]];
+              w[2 * i] * in[parents[2 * i]] + w[2 * i + 1] * in[parents[2 * i + 1]];
         }
       });
     });
@@ -167,11 +136,11 @@ class CellTransfer {
       Real sum = 0;  // for the coarse site `at`
       Index at = parents[0];
       for (Index i = 0; i < n; ++i) {
-        sum += w[i * corners] * values[i];
+        sum += w[2 * i] * values[i];
         if (const Index next = i + 1 < n ? parents[2 * i + 2] : parents[2 * i + 1]; next != at) {
           out[std::exchange(at, next)] += factor * std::exchange(sum, 0);
         }
-        sum += w[i * corners + 1] * values[i];
+        sum += w[2 * i + 1] * values[i];
       }
       out[at] += factor * sum;
     });
@@ -235,7 +204,7 @@ class CellTransfer {
   void for_each_coarse_row(const Row<D>& row, const Visit& visit) const {
     for_each_corner(kind(row.start) & ~1, [&](int corner) {
       visit(parent(row.start, corner, D - 1),
-            weights_->data() + row.index * row_length(fine_) * corners + corner);
+            weights_->data() + (row.index * corners + corner) * row_length(fine_));
     });
   }
 
@@ -246,94 +215,152 @@ class CellTransfer {
     });
   }
 
-  template <HasStencil A>
-  void find_weights(const A& a) {
-    auto weights = std::make_shared<Field<Real, D, Comm>>(fine_, corners);
-    Halo around(*weights);
-    for (int count = 0; count <= D; ++count) {
-      for_each_site(fine_, [&](Index site, const Coord<D>& x) {
-        const int own = kind(x);
-        if (std::popcount(static_cast<unsigned>(own)) != count || !is_inside(a, site)) {
-          return;
-        }
-        std::array<double, corners> sums{own == 0 ? 1.0 : 0.0};
-        double diagonal = 0;
-        double couplings = 0;
-        own == 0
-            ? void()
-            : row_kernels(a).for_each_offset(site, x, [&](const Coord<D>& offset, double value) {
-                Coord<D> y = x;
-                int moves = 0;
-                int later = 0;
-#pragma GCC unroll 4
-                for (int axis = 0; axis < D; ++axis) {
-                  const Index step = (own & bit(axis)) != 0 ? offset[axis] : 0;
-                  y[axis] += step;
-                  moves |= step != 0 ? bit(axis) : 0;
-                  later |= step > 0 ? bit(axis) : 0;
-                }
-                if (moves == 0) {
-                  diagonal += value;
-                  return;
-                }
-                couplings -= value;
-                for_each_corner(own & ~moves, [&, w = &around(y)](int corner) {
-                  sums[corner | later] -= value * w[corner];
-                });
-              });
-        diagonal = own == 0 ? 1 : std::max(diagonal, couplings);
-        for_each_corner(own, [&](int corner) {
-          (*weights)[site * corners + corner] =
-              diagonal > 0 ? static_cast<Real>(sums[corner] / diagonal) : 0;
-        });
-      });
-      around.exchange();
-    }
-    weights_ = std::move(weights);
+  [[nodiscard]] RowLayout layout() const {
+    return {row_length(fine_), 2, corners / 2, 2 * row_length(fine_)};
   }
 
-  /// Adds a fine equation's share to the coarse ones, whose points are numbered as in a 3^D array.
+  /// A function from a place i of a row to the pair of weights at i + step, for an even corner.
+  [[nodiscard]] auto pairs_of(const Rows& around, const Coord<D>& start, int corner,
+                              Index step) const {
+    const Index n = row_length(fine_);
+    const Index handle = around.locate(start);
+    const RowEnd<Real> end = around.end(weights_->data(), handle, step < 0 ? -1 : 1);
+    return [=, run = around.row(weights_->data(), handle) + corner * n,
+            beyond = end.cell + corner / 2 * end.stride](Index i) {
+      const Real* pair = i + step >= 0 && i + step < n ? run + 2 * (i + step) : beyond;
+      return Pair{pair[0], pair[1]};
+    };
+  }
+
+  /// Sites are taken in the order of the number of axes along which they are between coarse ones.
   template <HasStencil A>
-  void project_equation(double* box, const A& a, const Halo<Real, D, Comm>& around, Index site,
-                        const Coord<D>& x) const {
-    static constexpr std::array<int, corners> shifts = [] {
-      std::array<int, corners> codes{};
-      for (int corner = 0; corner < corners; ++corner) {
-        for (int axis = 0; axis < D; ++axis) {
-          codes[corner] = 3 * codes[corner] + ((corner & bit(axis)) != 0 ? 1 : 0);
-        }
+  void find_weights(const A& a) {
+    const auto weights = std::make_shared<Buffer<Real>>(fine_.local_volume() * corners);
+    weights_ = weights;
+    Rows around(fine_, layout());
+    std::array<std::vector<Index>, 2> places;
+    for (Index i = 0; i < row_length(fine_); ++i) {
+      places[along_[i + 1]].push_back(i);
+    }
+    for (int count = 0; count <= D; ++count) {
+      parallel_for(slab_count(fine_), weights->size(), [&](Index slab) {
+        for_each_row(fine_, slab, [&](const Row<D>& row) {
+          const int across = kind(row.start) & ~1;
+          if (const int last = count - std::popcount(static_cast<unsigned>(across));
+              last == 0 || last == 1) {
+            weigh_row(weights->data(), a, around, row, across | last, places[last]);
+          }
+        });
+      });
+      around.exchange(weights->data());
+    }
+  }
+
+  /// Finds the weights at the places of a row that are of one kind.
+  template <HasStencil A>
+  void weigh_row(Real* weights, const A& a, const Rows& around, const Row<D>& row, int own,
+                 const std::vector<Index>& places) const {
+    const Index n = row_length(fine_);
+    const Index m = std::ssize(places);
+    Real* out = weights + row.index * corners * n;
+    if (own == 0) {
+      for (const Index i : places) {
+        out[2 * i] = is_inside(a, row.index * n + i) ? 1 : 0;
       }
-      return codes;
-    }();
-    const int own = kind(x);
-    std::array<double, 2 * points> image{};  // of A P, around the first corner
-    row_kernels(a).for_each_offset(site, x, [&](const Coord<D>& offset, double value) {
-      Coord<D> y{};
-      int code = 0;
-      int other = 0;
-#pragma GCC unroll 4
+      return;
+    }
+    double* diagonal = scratch<double, CellTransfer>((2 + corners) * m);
+    double* couplings = diagonal + m;
+    double* sums = couplings + m;
+    std::fill_n(diagonal, (2 + corners) * m, 0);
+    for_each_run(a, row, [&](const Coord<D>& offset, const Real* values) {
+      Coord<D> y = row.start;
+      int moves = 0;
+      int later = 0;
       for (int axis = 0; axis < D; ++axis) {
-        y[axis] = x[axis] + offset[axis];
-        const int between = is_between(axis, y[axis]);
-        other |= between * bit(axis);
-        code = 3 * code + (offset[axis] > 0                             ? 2 - between
-                           : offset[axis] < 0 && (own & bit(axis)) == 0 ? 0
-                                                                        : 1);
+        const Index step = (own & bit(axis)) != 0 ? offset[axis] : 0;
+        y[axis] += step;
+        moves |= step != 0 ? bit(axis) : 0;
+        later |= step > 0 ? bit(axis) : 0;
       }
-      for_each_corner(other, [&, w = &around(y)](int corner) {
-        image[code + shifts[corner]] += value * w[corner];
+      for (Index k = 0; k < m; ++k) {
+        (moves == 0 ? diagonal : couplings)[k] += values[places[k]];
+      }
+      if (moves == 0) {
+        return;
+      }
+      for_each_corner(own & ~moves & ~1, [&](int corner) {
+        const auto pair = pairs_of(around, y, corner, y[D - 1]);
+        double* to = sums + (corner | (later & ~1)) * m;
+        for (Index k = 0; k < m; ++k) {
+          const Pair term = double{values[places[k]]} * pair(places[k]);
+          store(to + 2 * k, load<Pair>(to + 2 * k) - (later % 2 == 0 ? term : Pair{0, term[0]}));
+        }
       });
     });
-    for_each_corner(own, [&](int corner) {
-      scaled_row<true>(box + parent(x, corner, D) * points,
-                       double{(*weights_)[site * corners + corner]}, &image[shifts[corner]],
-                       points);
+    for (Index k = 0; k < m; ++k) {
+      const double total = std::max(diagonal[k], -couplings[k]);
+      const bool counts = total > 0 && is_inside(a, row.index * n + places[k]);
+      for_each_corner(own & ~1, [&](int corner) {
+        const Pair pair = counts ? load<Pair>(sums + corner * m + 2 * k) / total : Pair{};
+        store(out + corner * n + 2 * places[k], __builtin_convertvector(pair, Pack<Real, 2>));
+      });
+    }
+  }
+
+  /// Adds the share of a row's equations to the coarse ones, whose points are numbered as in a 3^D
+  /// array.
+  template <HasStencil A>
+  void project_row(double* box, const A& a, const Rows& around, const Row<D>& row) const {
+    const auto shift_of = [](int corner) {
+      int code = 0;
+      for (int axis = 0; axis < D; ++axis) {
+        code = 3 * code + ((corner & bit(axis)) != 0 ? 1 : 0);
+      }
+      return code;
+    };
+    // Where the first corner of a neighbour lies, if that of the site itself lies at 1.
+    const auto place_of = [](Index step, int own, int other) {
+      return step > 0 ? 2 - other : step < 0 && own == 0 ? 0 : 1;
+    };
+    const Index n = row_length(fine_);
+    const std::uint8_t* along = along_.data() + 1;
+    double* images = scratch<double, CellTransfer>(n * points + 1);  // of A P, for each site
+    std::fill_n(images, n * points + 1, 0);
+    for_each_run(a, row, [&](const Coord<D>& offset, const Real* values) {
+      Coord<D> y = row.start;
+      int code = 0;
+      for (int axis = 0; axis < D - 1; ++axis) {
+        y[axis] += offset[axis];
+        code = 3 * (code + place_of(offset[axis], is_between(axis, row.start[axis]),
+                                    is_between(axis, y[axis])));
+      }
+      for_each_corner(kind(y) & ~1, [&, step = offset[D - 1]](int corner) {
+        const auto pair = pairs_of(around, y, corner, step);
+        double* first = images + code + shift_of(corner);
+        for (Index i = 0; i < n; ++i) {
+          double* to = first + i * points + place_of(step, along[i], along[i + step]);
+          store(to, load<Pair>(to) + double{values[i]} * pair(i));
+        }
+      });
+    });
+    for_each_corner(kind(row.start) & ~1, [&, parents = parents_[D - 1].data()](int corner) {
+      const auto pair = pairs_of(around, row.start, corner, 0);
+      const int shift = shift_of(corner);
+      double* to = box + parent(row.start, corner, D - 1) * row_length(window_.box()) * points;
+      for (Index i = 0; i < n; ++i) {
+        for (int last = 0; last <= along[i]; ++last) {
+          scaled_row<true>(to + parents[2 * i + last] * points, pair(i)[last],
+                           images + i * points + shift + last, points - shift - last);
+        }
+      }
     });
   }
 
   Window<D, Comm> window_;
   std::array<std::vector<std::int32_t>, D> parents_;  // for each local site its two, in the window
-  std::shared_ptr<const Field<Real, D, Comm>> weights_;
+  std::vector<std::uint8_t> along_;  // is_between for the last axis, from place −1 on
+  std::shared_ptr<const Buffer<Real>> weights_;
 };
 
 }  // namespace latmg::detail

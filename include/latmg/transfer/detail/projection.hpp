@@ -8,7 +8,7 @@
 
 #include "latmg/grid/detail/halves.hpp"
 #include "latmg/grid/halo.hpp"
-#include "latmg/transfer/detail/aggregates.hpp"
+#include "latmg/transfer/detail/local_basis.hpp"
 
 namespace latmg::detail {
 
