@@ -1,7 +1,7 @@
 cmake_minimum_required(VERSION 3.21)
 project(
   latmg
-  VERSION 0.1.0
+  VERSION 1.0.0
   DESCRIPTION "Multigrid methods for lattice field computations"
   LANGUAGES CXX)
 
@@ -9,6 +9,7 @@ option(LATMG_USE_OPENMP "Use OpenMP threads if the compiler has them" ON)
 option(LATMG_INSTALL "Generate install rules" ${PROJECT_IS_TOP_LEVEL})
 option(LATMG_NATIVE "Build latmg's own programs with -march=native" ON)
 option(LATMG_USE_MPI "Build latmg's own programs with MPI if it is installed" ON)
+option(LATMG_SANITIZE "Build latmg's own programs with the address and undefined-behaviour sanitizers" OFF)
 option(LATMG_WERROR "Treat warnings in latmg's own programs as errors" OFF)
 
 include(GNUInstallDirs)

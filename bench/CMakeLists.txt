@@ -15,7 +15,45 @@ latmg_benchmark(update)
 latmg_benchmark(algebraic)
 latmg_benchmark(particles summation.cpp annealing.cpp)
 
+# The kernels with other flags than ours, and with Clang.
+get_target_property(eigen Eigen3::Eigen INTERFACE_INCLUDE_DIRECTORIES)
+function(latmg_kernels name label compiler)
+  set(program ${CMAKE_RUNTIME_OUTPUT_DIRECTORY}/bench-kernels-${name})
+  add_custom_command(
+    OUTPUT ${program} DEPENDS kernels.cpp DEPFILE ${CMAKE_CURRENT_BINARY_DIR}/${name}.d VERBATIM
+    COMMAND ${compiler} -std=c++20 -O2 -DNDEBUG ${ARGN} "-DLATMG_BUILD_NAME=\"${label}\"" -MD -MF ${name}.d
+            -I${PROJECT_SOURCE_DIR}/include -I${PROJECT_SOURCE_DIR}/tests -isystem ${eigen}
+            "-I$<JOIN:$<TARGET_PROPERTY:benchmark::benchmark,INTERFACE_INCLUDE_DIRECTORIES>,;-I>"
+            ${CMAKE_CURRENT_SOURCE_DIR}/kernels.cpp -o ${program} -pthread
+            $<TARGET_FILE:benchmark::benchmark_main> $<TARGET_FILE:benchmark::benchmark>
+    COMMAND_EXPAND_LISTS)
+  add_custom_target(kernels-${name} DEPENDS ${program})
+  add_dependencies(benchmarks kernels-${name})
+endfunction()
+
+latmg_kernels(0 "-O2" ${CMAKE_CXX_COMPILER})
+if(LATMG_HAS_MARCH_NATIVE)
+  latmg_kernels(2 "-O2 -march=native" ${CMAKE_CXX_COMPILER} -march=native)
+  find_program(LATMG_CLANG clang++)
+  if(LATMG_CLANG AND NOT CMAKE_CXX_COMPILER_ID MATCHES Clang)
+    latmg_kernels(3 "The same with Clang" ${LATMG_CLANG} -march=native)
+  endif()
+  include(CheckCXXSourceRuns)
+  check_cxx_source_runs("int main() { return !__builtin_cpu_supports(\"avx2\"); }" LATMG_HAS_AVX2)
+  if(LATMG_HAS_AVX2)
+    latmg_kernels(1 "-O2 -mavx2 -mfma" ${CMAKE_CXX_COMPILER} -mavx2 -mfma)
+  endif()
+endif()
+
 # The peers, where they are installed.
+find_path(CHOLMOD_INCLUDE_DIR cholmod.h PATH_SUFFIXES suitesparse)
+find_library(CHOLMOD_LIBRARY cholmod)
+if(CHOLMOD_INCLUDE_DIR AND CHOLMOD_LIBRARY)
+  target_include_directories(bench-dirac SYSTEM PRIVATE ${CHOLMOD_INCLUDE_DIR})
+  target_link_libraries(bench-dirac PRIVATE ${CHOLMOD_LIBRARY})
+  target_compile_definitions(bench-dirac PRIVATE LATMG_HAVE_CHOLMOD)
+endif()
+
 find_path(FFTW_INCLUDE_DIR fftw3.h)
 find_library(FFTW_LIBRARY fftw3)
 find_library(FFTW_OMP_LIBRARY fftw3_omp)

@@ -1,4 +1,10 @@
 // Algebraic multigrid, and jumping coefficients, against hypre and Eigen.
+#include <latmg/algebraic.hpp>
+#include <latmg/cycle.hpp>
+#include <latmg/pde.hpp>
+#include <latmg/relax.hpp>
+#include <latmg/transfer.hpp>
+
 #include "harness.hpp"
 #include "hypre_solvers.hpp"
 
@@ -58,12 +64,12 @@ template <int D>
 double jumps_case(Counters& counters, Index side) {
   constexpr double tolerance = 1e-6;
   const Mesh<D> mesh(Lattice<D>(detail::filled<D>(side)), Boundary::dirichlet);
-  const Diffusion op(mesh, test::blocks_with_jumps(mesh));
+  const pde::Diffusion op(mesh, test::blocks_with_jumps(mesh));
   auto b = op.make_vector();
   fill_random(b, 1);
   const auto solve = [&] {
     const detail::Stopwatch watch;
-    Multigrid<Diffusion<D>, relax::RedBlack, transfer::OperatorDependent> solver(op);
+    Multigrid<pde::Diffusion<D>, relax::RedBlack, transfer::OperatorDependent> solver(op);
     counters["setup"] = watch.seconds();
     auto x = op.make_vector();
     bench::record(counters, solver.solve(x, b, {tolerance}));

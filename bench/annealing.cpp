@@ -1,4 +1,6 @@
 // Multilevel against plain annealing on 64², in the same time.
+#include <latmg/annealing.hpp>
+
 #include "harness.hpp"
 
 namespace {

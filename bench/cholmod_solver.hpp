@@ -1,4 +1,5 @@
-// The staggered equation by CHOLMOD's supernodal Cholesky factorisation of m² − H² on the even sites.
+// The staggered equation by CHOLMOD's supernodal Cholesky factorisation of m² − H² on the even
+// sites.
 #pragma once
 
 #include <complex>
@@ -75,10 +76,12 @@ class CholmodSolver {
     const latmg::Lattice<2>& lattice = op_.lattice();
     const auto hops = [&](const latmg::Coord<2>& x, const auto& visit) {
       kernel.for_each_coupling(x, [&](int point, const Complex* value, Index /*stride*/) {
-        visit(lattice.coord(lattice.neighbour(x, (point - 1) / 2, point % 2 == 1 ? 1 : -1)), *value);
+        visit(lattice.coord(lattice.neighbour(x, (point - 1) / 2, point % 2 == 1 ? 1 : -1)),
+              *value);
       });
     };
-    cholmod_triplet* list = cholmod_l_allocate_triplet(n_, n_, 17 * n_, 1, CHOLMOD_COMPLEX, &common_);
+    cholmod_triplet* list =
+        cholmod_l_allocate_triplet(n_, n_, 17 * n_, 1, CHOLMOD_COMPLEX, &common_);
     const auto add = [&](Index row, Index column, Complex value) {
       if (row <= column) {
         static_cast<SuiteSparse_long*>(list->i)[list->nnz] = row;

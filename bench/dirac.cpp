@@ -1,5 +1,13 @@
 // The two-dimensional staggered solvers against each other, and their kernel against a triad.
+#include <latmg/dirac.hpp>
+#include <latmg/gauge.hpp>
+#include <latmg/io.hpp>
+
 #include "harness.hpp"
+
+#if defined(LATMG_HAVE_CHOLMOD)
+#include "cholmod_solver.hpp"
+#endif
 
 namespace {
 
@@ -23,6 +31,22 @@ void add_solver(const std::string& name, int threads, int repetitions,
   });
 }
 
+void add_cholmod([[maybe_unused]] const std::string& field, [[maybe_unused]] int threads,
+                 [[maybe_unused]] const std::function<Schwinger()>& problem) {
+#if defined(LATMG_HAVE_CHOLMOD)
+  bench::add("direct/field:" + field, threads, 3, [=](bench::Counters& counters) {
+    const Schwinger op = problem();
+    auto source = op.make_vector();
+    auto psi = op.make_vector();
+    fill_random(source, 1);
+    bench::CholmodSolver solver(op);
+    counters["ordering"] = solver.analysis_seconds();
+    counters["setup"] = bench::seconds_for([&] { solver.factorise(); });
+    return bench::record(counters, solver.solve(psi, source, 1e-10));
+  });
+#endif
+}
+
 /// On the large field CG would take a quarter of an hour, so it is stopped, and only in its faster
 /// precision: the gain over it is then a lower bound.
 void add_solvers(const std::string& field, int threads, bool large,
@@ -32,11 +56,12 @@ void add_solvers(const std::string& field, int threads, bool large,
              [](const Schwinger& op) { return dirac::multigrid(op); });
   add_solver(
       name + "CG, mixed precision", threads, large ? 1 : 7, problem,
-      [](const Schwinger& op) { return dirac::EvenOddCg(op); }, 60'000);
+      [](const Schwinger& op) { return dirac::EvenOddCg(op); }, 100'000);
   if (!large) {
     add_solver(name + "CG, double", threads, 7, problem,
                [](const Schwinger& op) { return dirac::EvenOddCg<Schwinger, double>(op); });
   }
+  add_cholmod(field, threads, problem);
   add_solver(
       name + "Kaczmarz", threads, 1, problem,
       [](const Schwinger& op) { return dirac::Kaczmarz(op); }, large ? 500 : 2000);
@@ -75,9 +100,23 @@ Schwinger generated(Index side, double mass) {
     add_kernel<double>("double", threads);
     add_kernel<float>("float", threads);
   }
+  const int threads = bench::thread_counts().back();
   if (!bench::quick()) {
-    add_solvers("1024² generated, m = 0.0001", bench::thread_counts().back(), true,
+    add_solvers("1024² generated, m = 0.0001", threads, true,
                 [] { return generated(1024, 0.0001); });
+  }
+  const auto multigrid = [](const Schwinger& op) { return dirac::multigrid(op); };
+  for (const Index side : {512, 1024, 2048}) {
+    const Index used = bench::quick() ? side / 8 : side;
+    add_solver(
+        concat("size/side:", used), threads, side == 512 ? 5 : 1,
+        [=] { return generated(used, 0.0001); }, multigrid);
+  }
+  for (const double mass : {0.1, 0.03, 0.01, 0.003, 0.001, 0.0003, 0.0001}) {
+    const auto problem = [=] { return generated(256, mass); };
+    add_solver(concat("mass/method:multigrid/m:", mass), threads, 5, problem, multigrid);
+    add_solver(concat("mass/method:CG/m:", mass), threads, 3, problem,
+               [](const Schwinger& op) { return dirac::EvenOddCg(op); });
   }
   return true;
 }();

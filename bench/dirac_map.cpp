@@ -1,4 +1,7 @@
 // Every two-dimensional staggered solver, over the coupling, the mass and the size.
+#include <latmg/dirac.hpp>
+#include <latmg/gauge.hpp>
+
 #include "harness.hpp"
 
 namespace {

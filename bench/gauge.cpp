@@ -1,4 +1,7 @@
 // Landau gauge fixing by multigrid and by overrelaxation, and the memory that reading a file takes.
+#include <latmg/gauge.hpp>
+#include <latmg/io.hpp>
+
 #include "harness.hpp"
 
 namespace {

@@ -11,7 +11,9 @@
 #include <string>
 #include <vector>
 
-#include <latmg/latmg.hpp>
+#include <latmg/core.hpp>
+#include <latmg/core/detail/buffer.hpp>
+#include <latmg/core/detail/monitor.hpp>
 
 #include <benchmark/benchmark.h>
 

@@ -81,7 +81,7 @@ PeerResult boomer_amg(const test::Sparse& a, const Eigen::VectorXd& b, double to
 }
 
 template <int D>
-PeerResult best_structured(const latmg::Diffusion<D>& a, const latmg::Field<double, D>& b,
+PeerResult best_structured(const latmg::pde::Diffusion<D>& a, const latmg::Field<double, D>& b,
                            double tolerance) {
   start_hypre();
   // hypre's first axis runs fastest, and its symmetric storage takes the links backwards.
@@ -164,9 +164,9 @@ PeerResult best_structured(const latmg::Diffusion<D>& a, const latmg::Field<doub
   return best;
 }
 
-template PeerResult best_structured(const latmg::Diffusion<2>&, const latmg::Field<double, 2>&,
+template PeerResult best_structured(const latmg::pde::Diffusion<2>&, const latmg::Field<double, 2>&,
                                     double);
-template PeerResult best_structured(const latmg::Diffusion<3>&, const latmg::Field<double, 3>&,
+template PeerResult best_structured(const latmg::pde::Diffusion<3>&, const latmg::Field<double, 3>&,
                                     double);
 
 }  // namespace bench

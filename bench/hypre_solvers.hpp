@@ -18,7 +18,7 @@ PeerResult boomer_amg(const test::Sparse& a, const Eigen::VectorXd& b, double to
 
 /// The fastest of SMG and two variants of PFMG. The walls must be Dirichlet's.
 template <int D>
-PeerResult best_structured(const latmg::Diffusion<D>& a, const latmg::Field<double, D>& b,
+PeerResult best_structured(const latmg::pde::Diffusion<D>& a, const latmg::Field<double, D>& b,
                            double tolerance);
 
 }  // namespace bench

@@ -1,6 +1,8 @@
 // Autocorrelation times, and the time that an independent sample takes.
 #include <numbers>
 
+#include <latmg/mc.hpp>
+
 #include "harness.hpp"
 
 namespace {
@@ -99,7 +101,7 @@ void add_volume_factor(Index n, int cycle_index) {
         set_zero(phi);
         warmed_by([=] { return GaussianCycle<transfer::Linear, cycle::V<>>(model, 1); }, 5)(phi);
         // Stopping at 3 × 3 sites saves the overhead of a great many visits to a single one.
-        GaussianCycle<transfer::Linear, cycle::V<>> sampler(model, 2, {}, {.coarsest_sites = 9},
+        GaussianCycle<transfer::Linear, cycle::V<>> sampler(model, 2, {}, {.coarsest_size = 9},
                                                             {.cycle_index = cycle_index});
         const detail::Stopwatch watch;
         double squares = 0;

@@ -2,6 +2,7 @@
 // worker.
 #include <cstdio>
 
+#include <latmg/latmg.hpp>
 #include <latmg/mpi.hpp>
 
 #include "harness.hpp"

@@ -1,4 +1,7 @@
 // The minimum of a loaded crystal, and the autocorrelation of a harmonic one.
+#include <latmg/mc/statistics.hpp>
+#include <latmg/particles.hpp>
+
 #include "harness.hpp"
 #include "support/crystals.hpp"
 

@@ -2,6 +2,12 @@
 #include <cstdio>
 #include <numbers>
 
+#include <latmg/cycle.hpp>
+#include <latmg/krylov.hpp>
+#include <latmg/pde/poisson.hpp>
+#include <latmg/relax.hpp>
+#include <latmg/transfer.hpp>
+
 #include "harness.hpp"
 
 #if defined(LATMG_HAVE_FFTW)

@@ -1,4 +1,8 @@
 // SU(3) in four dimensions: multigrid against the Krylov solvers, and the kernels against a triad.
+#include <latmg/dirac.hpp>
+#include <latmg/gauge.hpp>
+#include <latmg/io.hpp>
+
 #include "harness.hpp"
 
 namespace {

@@ -1,10 +1,31 @@
+from plots import line_plot
 from tables import figure, select, table
 
 
-def report(cases, _plot_folder):
+def direct_row(cases, peer):
+    ours = select(cases, group="solve", field=peer["field"], cores=peer["cores"], method="multigrid")[0]
+    total = ours["setup"] + ours["seconds"]
+    theirs = peer["setup"] + peer["seconds"]
+    return [peer["field"], peer["cores"], *(figure(peer[key], 2) for key in ("ordering", "setup", "seconds")),
+            figure(total, 2), figure(theirs / total, 2), figure((peer["ordering"] + theirs) / total, 2)]
+
+
+def size_row(case):
+    sites = int(case["side"]) ** 2
+    return [f"{case['side']}²", figure(case["steps"]), *(figure(1e6 * time / sites, 2) for time in (
+        case["setup"], case["seconds"], case["setup"] + case["seconds"])), figure(case["peak_bytes"] / sites, 2)]
+
+
+def report(cases, plot_folder):
+    def curve(method, *keys):
+        return [(float(c["m"]), sum(c[key] for key in keys)) for c in select(cases, group="mass", method=method)]
+
+    line_plot(plot_folder / "dirac-mass.svg", "Staggered fermions on 256² at β = 6, to 10⁻¹⁰", "mass", "seconds", {
+        "even-odd CG": curve("CG", "seconds"), "multigrid, with its set-up": curve("multigrid", "setup", "seconds"),
+        "multigrid, one solve": curve("multigrid", "seconds")})
     solves = []
     for case in select(cases, group="solve"):
-        peers = select(cases, field=case["field"], cores=case["cores"])
+        peers = select(cases, group="solve", field=case["field"], cores=case["cores"])
         cg = min((c for c in peers if c["method"].startswith("CG")), key=lambda c: c["seconds"])
         bound = "" if cg["converged"] else "> "
         total = case["setup"] + case["seconds"]
@@ -21,6 +42,11 @@ def report(cases, _plot_folder):
     return {
         "dirac-solve": table(["Field", "Threads", "Method", "Iterations", "Set-up (s)", "Solve (s)",
                               "Residual", "Gain, solve", "Gain with set-up", "Peak MB"], solves),
+        "dirac-direct": table(["Field", "Threads", "Ordering (s)", "Factorisation (s)", "Solve (s)",
+                               "Multigrid, set-up and solve (s)", "Gain", "Gain with the ordering"],
+                              [direct_row(cases, peer) for peer in select(cases, group="direct")]),
+        "dirac-size": table(["Size", "Iterations", "Set-up (µs a site)", "Solve (µs a site)", "Both", "Peak bytes a site"],
+                            [size_row(case) for case in select(cases, group="size")]),
         "dirac-kernel": table(["Precision", "Threads", "Operator (GB/s)", "Triad (GB/s)", "Ratio"],
                               kernels),
     }

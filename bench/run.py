@@ -8,12 +8,14 @@ import platform
 import re
 import statistics
 import subprocess
+import time
 
-# Each suite's program, and a filter for its cases.
+# Each suite's programs, as a pattern, and a filter for its cases.
 SUITES = {"dirac": ("dirac", "-^map"), "map": ("dirac", "^map"), "qcd": ("qcd", "."),
           "poisson": ("poisson", "."), "gauge": ("gauge", "."), "mc": ("mc", "."), "mpi": ("mpi", "."),
           "update": ("update", "."), "algebraic": ("algebraic", "."),
-          "particles": ("particles", "^crystal"), "summation": ("particles", "^sum"), "annealing": ("particles", "^glass")}
+          "particles": ("particles", "^crystal"), "summation": ("particles", "^sum"), "annealing": ("particles", "^glass"),
+          "kernels": ("kernels-?", ".")}
 DOCS = pathlib.Path(__file__).resolve().parent.parent / "docs"
 
 
@@ -52,6 +54,22 @@ def replace_table(name, text):
     raise SystemExit(f"no page of the manual has a place for the table {name}")
 
 
+def run_program(program, wanted, results, environment):
+    """Runs the cases that match a filter, and counts them as they end."""
+    command = [program, f"--benchmark_filter={wanted}"]
+    total = len(subprocess.check_output([*command, "--benchmark_list_tests"], env=environment).splitlines())
+    done = set()
+    with subprocess.Popen([*command, f"--benchmark_out={results}", "--benchmark_enable_random_interleaving=true"],
+                          env=environment, stdout=subprocess.PIPE, text=True) as process:
+        for line in process.stdout:
+            name, found, _ = line.partition("/iterations:")
+            if found and name not in done:
+                done.add(name)
+                print(f"  {len(done)}/{total} {name}", flush=True)
+    if process.returncode != 0:
+        raise SystemExit(f"{program.name} failed with status {process.returncode}")
+
+
 def main():
     parser = argparse.ArgumentParser(prog="cmake/quickstart.sh bench", description=__doc__)
     parser.add_argument("suites", nargs="*", help=f"any of {', '.join(SUITES)} (default: all)")
@@ -66,23 +84,29 @@ def main():
     if arguments.quick and arguments.docs:
         parser.error("a quick run is not for the manual")
 
-    environment = dict(os.environ)
+    # CHOLMOD asks for four threads whatever the machine, and crawls if it has fewer cores.
+    environment = {"OMP_THREAD_LIMIT": str(os.cpu_count()), **os.environ}
     if arguments.quick:
         environment["LATMG_BENCH_QUICK"] = "1"
     folder = arguments.build / "bench"
-    for suite in arguments.suites or SUITES:
-        results = folder / f"{suite}.json"
-        program, cases = SUITES[suite]
-        if not (arguments.build / "bin" / f"bench-{program}").exists():
-            print(f"the suite {suite} was not built")
+    suites = arguments.suites or list(SUITES)
+    start = time.monotonic()
+    for number, suite in enumerate(suites, 1):
+        print(f"\n== {suite}: suite {number} of {len(suites)}, at {time.monotonic() - start:.0f} s", flush=True)
+        pattern, wanted = SUITES[suite]
+        programs = sorted((arguments.build / "bin").glob(f"bench-{pattern}"))
+        if not programs:
+            print("it was not built")
             continue
-        if not arguments.reuse:
-            subprocess.run([arguments.build / "bin" / f"bench-{program}", f"--benchmark_out={results}",
-                            f"--benchmark_filter={cases}", "--benchmark_enable_random_interleaving=true"],
-                           env=environment, check=True)
+        cases = []
+        for index, program in enumerate(programs):
+            results = folder / f"{suite}-{index}.json"
+            if not arguments.reuse:
+                run_program(program, wanted, results, environment)
+            cases += load(results)
         source = f"`cmake/quickstart.sh bench {suite}` on {processor()}, {arguments.compiler}."
         report = importlib.import_module(f"report_{suite}").report
-        for name, table in report(load(results), DOCS if arguments.docs else folder).items():
+        for name, table in report(cases, DOCS if arguments.docs else folder).items():
             print(f"\n{name}\n\n{table}")
             if arguments.docs:
                 replace_table(name, f"{table}\n{source}\n")

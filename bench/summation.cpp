@@ -1,4 +1,6 @@
 // Multilevel summation against the direct sum, which has the same loop over pairs.
+#include <latmg/summation.hpp>
+
 #include "harness.hpp"
 #include "support/clouds.hpp"
 

@@ -1,4 +1,8 @@
 // The cost of a local update against the size of the lattice, and against solving again.
+#include <latmg/dirac.hpp>
+#include <latmg/gauge.hpp>
+#include <latmg/update.hpp>
+
 #include "harness.hpp"
 
 namespace {

@@ -11,3 +11,12 @@ install(DIRECTORY include/latmg DESTINATION ${CMAKE_INSTALL_INCLUDEDIR} COMPONEN
 install(FILES cmake/latmgConfig.cmake ${PROJECT_BINARY_DIR}/latmgConfigVersion.cmake
         DESTINATION ${package_dir} COMPONENT library)
 install(FILES LICENSE DESTINATION ${CMAKE_INSTALL_DOCDIR} COMPONENT library)
+
+# `cpack` packs whatever would be installed.
+if(PROJECT_IS_TOP_LEVEL)
+  set(CPACK_GENERATOR TGZ)
+  set(CPACK_PACKAGE_FILE_NAME latmg-${PROJECT_VERSION})
+  set(CPACK_SOURCE_GENERATOR TGZ)
+  set(CPACK_SOURCE_IGNORE_FILES "/\\\\.git/" "${PROJECT_SOURCE_DIR}/build")
+  include(CPack)
+endif()

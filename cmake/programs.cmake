@@ -25,6 +25,12 @@ if(LATMG_NATIVE)
   endif()
 endif()
 
+if(LATMG_SANITIZE)
+  set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
+  target_compile_options(latmg_own INTERFACE ${sanitizers} -g1 -UNDEBUG -D_GLIBCXX_ASSERTIONS)
+  target_link_options(latmg_own INTERFACE ${sanitizers})
+endif()
+
 if(LATMG_USE_MPI)
   set(MPI_CXX_SKIP_MPICXX ON)
   find_package(MPI QUIET COMPONENTS CXX)

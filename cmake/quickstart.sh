@@ -4,11 +4,12 @@ set -euo pipefail
 
 usage() {
   cat <<'END'
-usage: cmake/quickstart.sh demo | test | bench [ARGUMENT...]
+usage: cmake/quickstart.sh demo | test | bench | api [ARGUMENT...]
 
   demo    multigrid against CG and Kaczmarz on the Schwinger model
   test    all the tests; further arguments go to ctest
   bench   the benchmarks, with their tables; "bench --help" lists the choices
+  api     the reference of all public names, by Doxygen
 
 LATMG_BUILD_DIR   where to build (default: build)
 LATMG_CMAKE_ARGS  more arguments for cmake
@@ -40,15 +41,23 @@ case $task in
     "$build/bin/latmg-demo"
     ;;
   test)
-    need "${base[@]}" catch2 libcli11-dev nlohmann-json3-dev librandom123-dev python3-numpy \
+    need "${base[@]}" git catch2 libcli11-dev nlohmann-json3-dev librandom123-dev python3-numpy \
       libopenmpi-dev openmpi-bin
     compile tests -DLATMG_BUILD_EXAMPLES=ON -DLATMG_BUILD_SOLVERS=ON -DLATMG_BUILD_TESTS=ON
     ctest --test-dir "$build" --output-on-failure --no-tests=error "$@"
     ;;
   bench)
-    need "${base[@]}" libbenchmark-dev python3-matplotlib libfftw3-dev libhypre-dev openmpi-bin
+    need "${base[@]}" libbenchmark-dev python3-matplotlib libfftw3-dev libhypre-dev openmpi-bin \
+      libsuitesparse-dev libopenblas-openmp-dev
     compile benchmarks -DLATMG_BUILD_BENCHMARKS=ON
     "$build/bench/run" "$@"
+    ;;
+  api)
+    need doxygen python3
+    mkdir -p "$build/api"
+    api=$(cd "$build/api" && pwd)
+    (cd "$root" && LATMG_API_DIR=$api doxygen docs/Doxyfile)
+    echo "Open $build/api/index.html"
     ;;
   -h | --help | help) usage ;;
   *)

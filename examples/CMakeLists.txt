@@ -1,15 +1,46 @@
 add_executable(latmg-demo demo.cpp)
 target_link_libraries(latmg-demo PRIVATE latmg_own)
 
-# Each example checks its own answer and is run as a test.
-foreach(name poisson dirac own_arrays own_policies fmg masked bratu refinement mode_analysis
-             eigen gauge_fixing monte_carlo own_model propagator transport updates hard_equations waves
-             time_and_inverse algebraic particles summation annealing)
+# Each example is a program that checks its own answer. They share most of their templates, so the
+# tests compile them as one, but for the first two: those show which headers a program needs.
+set(alone poisson dirac)
+set(together
+    own_arrays own_code own_policies own_model fmg masked bratu refinement mode_analysis eigen gauge_fixing
+    monte_carlo propagator transport updates hard_equations waves time_and_inverse algebraic particles
+    summation annealing)
+foreach(name ${alone} ${together})
   add_executable(example-${name} ${name}.cpp)
   target_link_libraries(example-${name} PRIVATE latmg_own)
+endforeach()
+foreach(name ${alone})
   add_test(NAME example.${name} COMMAND example-${name})
   add_dependencies(tests example-${name})
 endforeach()
+
+set(includes "#include <string_view>")
+set(programs "")
+set(calls "")
+foreach(name ${together})
+  set(source ${CMAKE_CURRENT_SOURCE_DIR}/${name}.cpp)
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${source})
+  file(STRINGS ${source} lines REGEX "^#include")
+  list(APPEND includes ${lines})
+  string(APPEND programs "namespace example_${name} {\n#include \"${source}\"\n}\n")
+  string(APPEND calls "  if (name == \"${name}\") return example_${name}::main();\n")
+  add_test(NAME example.${name} COMMAND all-examples ${name})
+endforeach()
+list(JOIN includes "\n" includes)
+file(CONFIGURE OUTPUT all_examples.cpp @ONLY CONTENT "#include <latmg/latmg.hpp>
+@includes@
+@programs@
+int main(int argc, char** argv) {
+  const std::string_view name = argc > 1 ? argv[1] : \"\";
+@calls@  return 2;
+}
+")
+add_executable(all-examples ${CMAKE_CURRENT_BINARY_DIR}/all_examples.cpp)
+target_link_libraries(all-examples PRIVATE latmg_own)
+add_dependencies(tests all-examples)
 
 if(TARGET latmg_mpi)
   add_executable(example-distributed distributed.cpp)

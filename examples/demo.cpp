@@ -3,7 +3,9 @@
 #include <cstdio>
 #include <cstdlib>
 
-#include <latmg/latmg.hpp>
+#include <latmg/dirac.hpp>
+#include <latmg/gauge.hpp>
+#include <latmg/io/text.hpp>
 
 using namespace latmg;
 

@@ -1,7 +1,8 @@
 // A quark propagator in the quenched Schwinger model.
 #include <iostream>
 
-#include <latmg/latmg.hpp>
+#include <latmg/dirac.hpp>
+#include <latmg/gauge.hpp>
 
 using namespace latmg;
 

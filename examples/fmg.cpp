@@ -10,12 +10,12 @@ int main() {
   // −∇·(a∇u) = 0 with a = eˣ, whose solution is u = e⁻ˣ.
   const auto mesh =
       Mesh<2>::unit_cube(Lattice<2>({257, 101}), {Boundary::dirichlet, Boundary::neumann});
-  const Diffusion op(mesh, sample(mesh, [](Point<2> p) { return std::exp(p[0]); }));
+  const pde::Diffusion op(mesh, sample(mesh, [](Point<2> p) { return std::exp(p[0]); }));
   const auto exact = [](Point<2> p) { return std::exp(-p[0]); };
   auto b = op.make_vector();
-  pde::add_dirichlet_values(b, op, exact);
+  pde::add_dirichlet_values(op, b, exact);
 
-  Multigrid<Diffusion<2>, relax::RedBlack, transfer::Linear> mg(op);
+  Multigrid<pde::Diffusion<2>, relax::RedBlack, transfer::Linear> mg(op);
   auto u = op.make_vector();
   const Report report = mg.fmg(u, b);
 

@@ -27,8 +27,8 @@ int main() {
   using Flow = pde::ConvectionDiffusion<2>;
 
   const auto copper = [](Point<2> p) { return p[0] > 0.3 && p[1] < 0.55 ? 1e6 : 1; };
-  Multigrid<Diffusion<2>, relax::RedBlack, transfer::OperatorDependent> jumps(
-      Diffusion(mesh, sample(mesh, copper)));
+  Multigrid<pde::Diffusion<2>, relax::RedBlack, transfer::OperatorDependent> jumps(
+      pde::Diffusion(mesh, sample(mesh, copper)));
 
   const Flow layered(mesh, /*diffusion=*/{1e-6, 1});
   Multigrid<Flow, relax::Line, transfer::Linear> lines(layered);

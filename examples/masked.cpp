@@ -10,8 +10,8 @@ int main() {
   const auto mesh = Mesh<2>::unit_cube(Lattice<2>({255, 255}), Boundary::dirichlet);
   const auto disc =
       sample(mesh, [](Point<2> p) { return std::hypot(p[0] - 0.5, p[1] - 0.5) < 0.4; });
-  const Diffusion op(mesh, sample(mesh, [](Point<2>) { return 1; }), /*mass=*/0, disc.view());
-  Multigrid<Diffusion<2>, relax::NearBoundary<>, transfer::Galerkin, cycle::F<1, 1>> mg(op);
+  const pde::Diffusion op(mesh, sample(mesh, [](Point<2>) { return 1; }), /*mass=*/0, disc.view());
+  Multigrid<pde::Diffusion<2>, relax::NearBoundary<>, transfer::Galerkin, cycle::F<1, 1>> mg(op);
 
   auto u = op.make_vector();
   auto f = op.make_vector();

@@ -11,8 +11,8 @@ int main() {
   const double two_grid =
       modes::two_grid_factor(stencil, relax::Kaczmarz{}, transfer::Linear{}, /*sweeps=*/2);
 
-  const CauchyRiemann op(Lattice<2>({128, 128}));
-  Multigrid<CauchyRiemann, relax::Kaczmarz, transfer::Linear, cycle::F<1, 1>> mg(op);
+  const pde::CauchyRiemann op(Lattice<2>({128, 128}));
+  Multigrid<pde::CauchyRiemann, relax::Kaczmarz, transfer::Linear, cycle::F<1, 1>> mg(op);
   auto u = op.make_vector();
   auto f = op.make_vector();
   fill_random(f, /*seed=*/1);

@@ -1,7 +1,10 @@
 // Solves the periodic Poisson equation for a dipole.
 #include <iostream>
 
-#include <latmg/latmg.hpp>
+#include <latmg/cycle/multigrid.hpp>
+#include <latmg/pde/poisson.hpp>
+#include <latmg/relax/red_black.hpp>
+#include <latmg/transfer/geometric.hpp>
 
 using namespace latmg;
 

@@ -36,7 +36,7 @@ int main() {
     frequencies.push_back(0.1 * j);
   }
   const auto spectrum = summation::fourier_transform(times, signal, frequencies, 1e-6);
-  summation::Oscillatory waves(times, /*wave_number=*/50, 1e-4, summation::Coulomb{});
+  summation::Oscillatory waves(times, /*wavenumber=*/50, 1e-4, summation::Coulomb{});
   const auto scattered = waves.potentials(signal);
   std::cout << "peak " << std::abs(spectrum[500]) << ", wave " << scattered[0] << '\n';
 

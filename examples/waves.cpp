@@ -15,7 +15,7 @@ int main() {
 
   const pde::Schrodinger cavity(mesh, sample(mesh, [](Point<2> p) { return -150 * p[1]; }));
   Multigrid<pde::Schrodinger<2>, relax::Indefinite, transfer::Galerkin> mg(cavity, {},
-                                                                           {.coarsest_sites = 256});
+                                                                           {.coarsest_size = 256});
   const Report standing = krylov::recombine(cavity, u, f, {.tolerance = 1e-8}, mg);
 
   const pde::Helmholtz open(Lattice<2>({100, 100}), /*spacing=*/0.1,

@@ -54,13 +54,17 @@ if(TARGET latmg_mpi)
   endif()
 endif()
 
-add_test(NAME docs COMMAND ${CMAKE_COMMAND} -DROOT=${PROJECT_SOURCE_DIR} -P
-                           ${CMAKE_CURRENT_SOURCE_DIR}/docs.cmake)
+foreach(check docs layers)
+  add_test(NAME ${check} COMMAND ${CMAKE_COMMAND} -DROOT=${PROJECT_SOURCE_DIR} -P
+                                 ${CMAKE_CURRENT_SOURCE_DIR}/${check}.cmake)
+endforeach()
 
-foreach(route install subdirectory fetch)
+get_target_property(eigen Eigen3::Eigen INTERFACE_INCLUDE_DIRECTORIES)
+set(toolchain -DROOT=${PROJECT_SOURCE_DIR} -DCOMPILER=${CMAKE_CXX_COMPILER} -DEIGEN=${eigen})
+add_test(NAME errors COMMAND ${CMAKE_COMMAND} ${toolchain} -P ${CMAKE_CURRENT_SOURCE_DIR}/errors/check.cmake)
+foreach(route install archive fetch bare)
   add_test(NAME package.${route}
-           COMMAND ${CMAKE_COMMAND} -DROUTE=${route} -DROOT=${PROJECT_SOURCE_DIR}
-                   -DWORK=${CMAKE_CURRENT_BINARY_DIR}/package/${route}
-                   -DCOMPILER=${CMAKE_CXX_COMPILER} -DGENERATOR=${CMAKE_GENERATOR}
-                   -DEIGEN=${Eigen3_DIR} -P ${CMAKE_CURRENT_SOURCE_DIR}/package/check.cmake)
+           COMMAND ${CMAKE_COMMAND} ${toolchain} -DROUTE=${route} -DGENERATOR=${CMAKE_GENERATOR}
+                   -DEIGEN_PACKAGE=${Eigen3_DIR} -DCPACK=${CMAKE_CPACK_COMMAND}
+                   -P ${CMAKE_CURRENT_SOURCE_DIR}/package/check.cmake)
 endforeach()

@@ -58,7 +58,7 @@ Eigen::Matrix<T, Eigen::Dynamic, Eigen::Dynamic> read_columns(const std::string&
 template <Scalar T, class Coarsening>
 cli::Results solve(const Request& request, const Eigen::SparseMatrix<T, Eigen::RowMajor>& matrix,
                    const Coarsening& coarsening, const char* method) {
-  algebraic::Vector<T> b = algebraic::Vector<T>::Zero(matrix.rows());
+  Eigen::VectorX<T> b = Eigen::VectorX<T>::Zero(matrix.rows());
   if (!request.rhs.empty()) {
     const auto columns = read_columns<T>(request.rhs, matrix.rows());
     cli::require(columns.cols() == 1, request.rhs + " must hold one vector");
@@ -67,7 +67,7 @@ cli::Results solve(const Request& request, const Eigen::SparseMatrix<T, Eigen::R
   const cli::Timer setup;
   algebraic::Solver solver(matrix, coarsening);
   const double setup_seconds = setup.seconds();
-  algebraic::Vector<T> x = solver.op().make_vector();
+  Eigen::VectorX<T> x = solver.op().make_vector();
   const Lattice<1> line({x.size()});
   if (request.rhs.empty()) {
     fill_random(FieldView(line, b), request.seed);

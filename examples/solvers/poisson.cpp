@@ -76,9 +76,8 @@ Report finish_algebraically(const A& op, typename A::Vector& u, const typename A
                             const SolveOptions& options) {
   std::vector<Eigen::Triplet<double>> entries;
   for (Index site = 0; site < u.size(); ++site) {
-    detail::for_each_stencil_entry(row_kernels(op), site, [&](Index other, double value) {
-      entries.emplace_back(site, other, value);
-    });
+    op.for_each_entry(site,
+                      [&](Index other, double value) { entries.emplace_back(site, other, value); });
   }
   Eigen::SparseMatrix<double, Eigen::RowMajor> matrix(u.size(), u.size());
   matrix.setFromTriplets(entries.begin(), entries.end());
@@ -173,7 +172,7 @@ cli::Results run(const Request& request, const std::vector<Index>& size) {
   std::transform(f.begin(), f.end(), mask.begin(), f.begin(),
                  [](double value, double inside) { return inside != 0 ? value : 0; });
   const cli::Timer setup;
-  const Diffusion op(mesh, coefficient, request.mass, mask.view());
+  const pde::Diffusion op(mesh, coefficient, request.mass, mask.view());
   return has_jumps(coefficient, mask) ? solve<relax::NearBoundary<>, transfer::OperatorDependent>(
                                             op, std::move(f), request, setup, true)
                                       : solve<relax::NearBoundary<>, transfer::Galerkin>(

@@ -2,6 +2,7 @@
 /// Dirac operators and their solvers.
 #pragma once
 
+#include "latmg/dirac/boundary.hpp"
 #include "latmg/dirac/determinant.hpp"
 #include "latmg/dirac/even_odd.hpp"
 #include "latmg/dirac/kaczmarz.hpp"

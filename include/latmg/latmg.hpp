@@ -1,5 +1,13 @@
 /// \file
 /// All of latmg.
+///
+/// \mainpage
+/// The public names of latmg, by namespace and by class. The manual, in `docs/`, shows how they go
+/// together.
+///
+/// \namespace latmg::detail
+/// Names that may change in any release. Those listed are here for the members that public classes
+/// inherit from them, which will stay.
 #pragma once
 
 #include "latmg/algebraic.hpp"

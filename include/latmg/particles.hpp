@@ -2,6 +2,7 @@
 /// Particles and lattice energies: minima, Monte Carlo and elasticity.
 #pragma once
 
+#include "latmg/particles/body.hpp"
 #include "latmg/particles/elasticity.hpp"
 #include "latmg/particles/lattice_energy.hpp"
 #include "latmg/particles/minimise.hpp"

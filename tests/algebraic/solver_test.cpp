@@ -13,14 +13,14 @@ namespace {
 
 /// The iterations to 1e-8, with the residual checked by Eigen.
 template <class T, class Coarsening = algebraic::DefaultCoarsening<T>>
-int iterations(const Eigen::SparseMatrix<T, Eigen::RowMajor>& a, algebraic::Vector<T> b = {},
+int iterations(const Eigen::SparseMatrix<T, Eigen::RowMajor>& a, Eigen::VectorX<T> b = {},
                const Coarsening& coarsening = {}) {
   if (b.size() == 0) {
     b.resize(a.rows());
     fill_random(FieldView(Lattice<1>({a.rows()}), b), 1);
   }
   algebraic::Solver solver(a, coarsening);
-  algebraic::Vector<T> x = solver.op().make_vector();
+  Eigen::VectorX<T> x = solver.op().make_vector();
   const Report report = solver.solve(x, b, {.tolerance = 1e-8});
   CAPTURE(report, solver);
   CHECK(report.converged());
@@ -71,7 +71,8 @@ TEST_CASE("both coarsenings solve lattice equations, speckled ones too") {
   Field<double, 2> a(Lattice<2>({200, 200}));
   for_each_site(a.lattice(),
                 [&](Index i, const Coord<2>&) { a[i] = Random(1, i).uniform() < 0.55 ? 1e6 : 1; });
-  CHECK(iterations(test::matrix_of(Diffusion(Mesh(a.lattice(), Boundary::dirichlet), a))) <= 25);
+  CHECK(iterations(test::matrix_of(pde::Diffusion(Mesh(a.lattice(), Boundary::dirichlet), a))) <=
+        25);
 }
 
 TEST_CASE("aggregation solves the covariant Laplacian") {

@@ -77,6 +77,7 @@ TEST_CASE("every staggered level is the Galerkin projection of the one above") {
       GENERATE(Coord<2>{48, 64}, Coord<2>{38, 22}, Coord<2>{6, 50}, Coord<2>{4, 4});
   const dirac::Staggered op(gauge::generate<U1>(Lattice<2>(extents), {.beta = 3}), 0.01);
   check_level(check_level(check_level(kernel_of(op), {6, 5, 20}), {2, 7, 10}), {3, 9, 10});
+  check_level(check_level(kernel_of(op), {6, 5, 20, 4}), {2, 7, 10, 9});
 }
 
 TEST_CASE("every level of Wilson, clover and the Laplacian is a Galerkin projection") {
@@ -100,5 +101,8 @@ TEST_CASE("an adaptive transfer refuses parameters that cannot work") {
   const dirac::Staggered op(GaugeField<U1, 2>(Lattice<2>({8, 8})), 0.01);
   CHECK_REFUSED("side", dirac::multigrid(op, {.coarsening = {{{.block = 1}}}}));
   CHECK_REFUSED("test vectors", dirac::multigrid(op, {.coarsening = {{{.vectors = 0}}}}));
+  CHECK_REFUSED("spare", dirac::multigrid(op, {.coarsening = {{{.spare_vectors = -1}}}}));
+  CHECK_REFUSED("staggered fermions only",
+                dirac::multigrid(dirac::Wilson(op.links(), 0.1), {.coarsening = {{{4, 2, 4, 1}}}}));
   CHECK_REFUSED("batch", dirac::multigrid(op, {.batch = 0}));
 }

@@ -1,4 +1,5 @@
 #include <complex>
+#include <future>
 #include <numbers>
 
 #include <latmg/dirac.hpp>
@@ -118,6 +119,38 @@ TEST_CASE("other policies and more levels compose") {
   auto psi = op.make_vector();
   CHECK(krylov::gcr(op, psi, test::noise(op), {.max_iterations = 20}, dirac::multigrid(op))
             .converged());
+}
+
+TEST_CASE("spare test vectors let a smaller coarse level serve") {
+  const Schwinger op(charged_field({256, 256}, 6), 0.0001);
+  const auto with_spare = [&](int spare) {
+    return iterations(dirac::multigrid(op, {.relax = {22}, .coarsening = {{{16, 8, 100, spare}}}}));
+  };
+  CHECK(with_spare(8) <= 0.8 * with_spare(0));
+
+  const Schwinger large(gauge::generate<U1>(Lattice<2>({1024, 1024})), 0.0001);
+  CHECK(dirac::plan_multigrid(op).coarsening == transfer::Adaptive{{{16, 12, 100, 0}}});
+  CHECK(dirac::plan_multigrid(large).coarsening == transfer::Adaptive{{{16, 8, 100, 8}}});
+}
+
+TEST_CASE("separate solvers run in separate threads, even if they share links and a set-up") {
+  const Schwinger op(charged_field({192, 96}, 6), 0.001);
+  const auto shared = dirac::multigrid(op);
+  const auto work = [&](int k) {
+    set_thread_count(1 + k % 2);
+    const double mass = 0.001 * (1 + k);
+    auto solver = k < 2 ? shared.with_mass(mass) : dirac::multigrid(op.with_mass(mass));
+    dirac::EvenOddCg cg(op.with_mass(50 * mass));
+    return std::array{dirac::pion_correlator(solver).values, dirac::pion_correlator(cg).values};
+  };
+  std::vector<std::future<std::array<std::vector<double>, 2>>> together(4);
+  for (int k = 0; k < 4; ++k) {
+    together[k] = std::async(std::launch::async, work, k);
+  }
+  std::ranges::for_each(together, [](const auto& result) { result.wait(); });
+  for (int k = 0; k < 4; ++k) {
+    CHECK(together[k].get() == std::async(std::launch::async, work, k).get());
+  }
 }
 
 TEST_CASE("the same solver runs on SU(3) in four dimensions") {

@@ -165,7 +165,7 @@ TEST_CASE("better coarse links go further into rough fields") {
     return iterations(dirac::TransportMultigrid(
         op, dirac::TransportPlan<>{
                 .coarsening = {
-                    .links = links, .most_flux = 10, .max_levels = 4, .smearing = smearing}}));
+                    .links = links, .max_flux = 10, .max_levels = 4, .smearing = smearing}}));
   };
   const int injected = cycles(CoarseLinks::injected);
   CHECK(2 * cycles(CoarseLinks::transported) < injected);

@@ -9,9 +9,9 @@ using namespace latmg;
 
 TEST_CASE("multigrid preconditions our Krylov methods and Eigen's") {
   const Mesh mesh(Lattice<2>({120, 77}), {Boundary::dirichlet, Boundary::periodic});
-  const Diffusion op(
+  const pde::Diffusion op(
       mesh, sample(mesh, [](const Point<2>& p) { return std::exp(2 * std::sin(p[0] / 9)); }));
-  Multigrid<Diffusion<2>, relax::RedBlack, transfer::Galerkin> mg(op, {.symmetric = true});
+  Multigrid<pde::Diffusion<2>, relax::RedBlack, transfer::Galerkin> mg(op, {.symmetric = true});
   const auto exact = test::noise(op);
   const auto b = test::image(op, exact);
 

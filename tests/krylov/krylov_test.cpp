@@ -143,7 +143,7 @@ TEST_CASE("recombination removes the few modes that a cycle misses") {
   krylov::Recombine<test::Dense<double>> window({.iterants = 4});
   krylov::Recombine<test::Dense<double>> stored(
       {.iterants = 1, .stored_modes = 3, .isolating_cycles = 12});
-  krylov::Recombine<test::Dense<double>> on_demand({.iterants = 1, .most_modes = 8});
+  krylov::Recombine<test::Dense<double>> on_demand({.iterants = 1, .max_modes = 8});
   CHECK(solved(plain) == 200);
   CHECK(solved(window) <= 70);
   CHECK(solved(stored) <= 11);

@@ -73,7 +73,7 @@ TEST_CASE("every Gaussian sampler is exact with variable couplings and any bound
   const double mass = GENERATE(0.0, 0.5);
   CAPTURE(boundary, mass);
   const Mesh mesh(Lattice<2>({7, 10}), boundary);
-  const mc::Gaussian model(Diffusion(
+  const mc::Gaussian model(pde::Diffusion(
       mesh, sample(mesh, [](const Point<2>& p) { return std::exp(std::sin(p[0] * p[1])); }), mass));
   using M = std::remove_const_t<decltype(model)>;
   const test::ExactValues exact = exact_values(model);
@@ -121,9 +121,9 @@ TEST_CASE("domain replication gives the propagator of a lattice that is never bu
 TEST_CASE("wild couplings need transfers that follow them") {
   const Mesh<2> mesh(Lattice<2>({31, 31}), Boundary::dirichlet);
   const mc::Gaussian model(
-      Diffusion(mesh, sample(mesh, [](const Point<2>& p) {
-                  return std::abs(p[0] - 14) < 11.5 && std::abs(p[1] - 18) < 11.5 ? 1e4 : 1;
-                })));
+      pde::Diffusion(mesh, sample(mesh, [](const Point<2>& p) {
+                       return std::abs(p[0] - 14) < 11.5 && std::abs(p[1] - 18) < 11.5 ? 1e4 : 1;
+                     })));
   using Model = std::remove_const_t<decltype(model)>;
   test::check_chain("operator-dependent", Sampler<Model, transfer::OperatorDependent>(model, 1),
                     12'000, exact_values(model));

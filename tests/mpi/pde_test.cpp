@@ -29,7 +29,7 @@ Solved<D> solve_variant(const A& a, int variant) {
   auto u = a.make_vector();
   auto f = test::noise(a);
   remove_mean(f);
-  pde::add_dirichlet_values(f, a, [](const Point<D>& p) { return std::sin(p[0]) + p[1]; });
+  pde::add_dirichlet_values(a, f, [](const Point<D>& p) { return std::sin(p[0]) + p[1]; });
   Report report = variant == 2 ? solver.fmg(u, f, {.then = SolveOptions{}}) : solver.solve(u, f);
   return {std::move(report), solver.levels(), gather(u)};
 }
@@ -88,7 +88,7 @@ TEST_CASE("an impossible grid of ranks is refused on every rank") {
     for_each_site(a.lattice(), [&](Index site, const Coord<2>& x) {
       a[site] = a.lattice().global_index(x) == 60 ? -1 : 1;
     });
-    CHECK_REFUSED("at site 60", Diffusion(Mesh(a.lattice()), a));
+    CHECK_REFUSED("at site 60", pde::Diffusion(Mesh(a.lattice()), a));
   }
 }
 
@@ -104,7 +104,7 @@ TEST_CASE("Poisson's equation takes the same cycles on any ranks") {
 }
 
 TEST_CASE("diffusion and FAS take the same cycles on any ranks") {
-  using Variable = Diffusion<2, double, Mpi>;
+  using Variable = pde::Diffusion<2, double, Mpi>;
   const Boundary boundary = GENERATE(Boundary::periodic, Boundary::dirichlet, Boundary::neumann);
   const int variant = GENERATE(0, 1, 2);
   CAPTURE(boundary, variant);
@@ -146,8 +146,8 @@ TEST_CASE("diffusion and FAS take the same cycles on any ranks") {
   test::compare_grids(
       2,
       [&](const Mpi& ranks) {
-        return solve_variant<Fas<Phi4<2, Mpi>, relax::RedBlack, transfer::Linear>>(
-            Phi4<2, Mpi>(mesh(ranks)), variant);
+        return solve_variant<Fas<pde::Phi4<2, Mpi>, relax::RedBlack, transfer::Linear>>(
+            pde::Phi4<2, Mpi>(mesh(ranks)), variant);
       },
       same_solve<2>);
 }
@@ -171,7 +171,7 @@ TEST_CASE("a cycle makes no global sum, and a solve one an iteration") {
   CHECK(ranks.traffic().sums - before.sums <= iterations + 3);
 }
 
-static_assert(!RowOperator<Diffusion<2, double, Mpi>> &&
+static_assert(!RowOperator<pde::Diffusion<2, double, Mpi>> &&
               !RelaxationPolicy<relax::GaussSeidel, Poisson<2, double, Mpi>> &&
               !RelaxationPolicy<relax::Jacobi, Poisson<2, double, Mpi>> &&
               !dirac::TransportOperator<dirac::Staggered<U1, 2, Mpi>>);

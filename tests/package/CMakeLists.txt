@@ -1,15 +1,13 @@
-# A project that uses latmg by one of three routes.
+# A project that uses latmg: fetched from REPOSITORY if that is given, and otherwise installed.
 cmake_minimum_required(VERSION 3.21)
 project(consumer LANGUAGES CXX)
 
-if(ROUTE STREQUAL "install")
-  find_package(latmg 0.1 REQUIRED)
-elseif(ROUTE STREQUAL "subdirectory")
-  add_subdirectory(${ROOT} latmg)
-else()
+if(REPOSITORY)
   include(FetchContent)
-  FetchContent_Declare(latmg URL ${ARCHIVE} URL_HASH SHA256=${ARCHIVE_HASH})
+  FetchContent_Declare(latmg GIT_REPOSITORY ${REPOSITORY} GIT_TAG main)
   FetchContent_MakeAvailable(latmg)
+else()
+  find_package(latmg 1.0 REQUIRED)
 endif()
 
 add_executable(consumer consumer.cpp)

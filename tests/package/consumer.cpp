@@ -1,4 +1,5 @@
-#include <latmg/latmg.hpp>
+#include <latmg/dirac.hpp>
+#include <latmg/gauge/heat_bath.hpp>
 
 int main() {
   const auto links = latmg::gauge::generate<latmg::U1>(latmg::Lattice<2>({32, 24}));

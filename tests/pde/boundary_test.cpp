@@ -39,15 +39,16 @@ void check_second_order(const std::array<Boundary, D>& boundaries, Index steps, 
     }
     const auto mesh = Mesh<D>::unit_cube(Lattice<D>(extents), boundaries);
     const test::Manufactured<D> varying{mesh, 0.5};
-    errors[doubled] = {discretisation_error(Poisson(mesh, mass), test::Manufactured<D>{mesh}),
-                       discretisation_error(Diffusion(mesh, varying.coefficient(), mass), varying)};
+    errors[doubled] = {
+        discretisation_error(Poisson(mesh, mass), test::Manufactured<D>{mesh}),
+        discretisation_error(pde::Diffusion(mesh, varying.coefficient(), mass), varying)};
   }
   CHECK_THAT(errors[0][0] / errors[1][0], test::WithinAbs(4, 0.3));
   CHECK_THAT(errors[0][1] / errors[1][1], test::WithinAbs(4, 0.4));
 }
 
 template <class Shape>
-Diffusion<2> on_shape(Index n, const Shape& shape, double contrast = 0) {
+pde::Diffusion<2> on_shape(Index n, const Shape& shape, double contrast = 0) {
   const auto mesh = Mesh<2>::unit_cube(Lattice<2>({n, n}), dirichlet);
   return {mesh, test::Manufactured<2>{mesh, contrast}.coefficient(), 0,
           sample(mesh, [&](const Point<2>& p) { return shape(p) ? 1.0 : 0.0; }).view()};
@@ -57,8 +58,9 @@ bool l_shape(const Point<2>& p) { return p[0] < 0.5 || p[1] < 0.5; }
 bool disc(const Point<2>& p) { return std::hypot(p[0] - 0.5, p[1] - 0.5) < 0.47; }
 bool pierced(const Point<2>& p) { return disc(p) && std::hypot(p[0] - 0.4, p[1] - 0.55) > 0.02; }
 
-using MaskedSolver = Multigrid<Diffusion<2>, relax::NearBoundary<>, transfer::Galerkin, cycle::F<>>;
-using MaskedV = Multigrid<Diffusion<2>, relax::NearBoundary<>, transfer::Galerkin, cycle::V<>>;
+using MaskedSolver =
+    Multigrid<pde::Diffusion<2>, relax::NearBoundary<>, transfer::Galerkin, cycle::F<>>;
+using MaskedV = Multigrid<pde::Diffusion<2>, relax::NearBoundary<>, transfer::Galerkin, cycle::V<>>;
 
 }  // namespace
 
@@ -113,13 +115,13 @@ TEST_CASE("a masked domain takes its boundary values") {
   };
   auto b = op.make_vector();
   auto u = op.make_vector();
-  pde::add_dirichlet_values(b, op, harmonic);
+  pde::add_dirichlet_values(op, b, harmonic);
   CHECK(MaskedSolver(op).solve(u, b, {.tolerance = 1e-13}).converged());
   CHECK(test::distance(u, sample(op.mesh(), harmonic)) < 1e-9);  // the stencil is exact for it
   CHECK(MaskedSolver(op).fmg(u, b).converged());
   CHECK_THAT(u[0], test::WithinRel(b[0], 1e-14));  // a corner, which is masked
   CHECK_REFUSED("transfer::Galerkin",
-                Multigrid<Diffusion<2>, relax::RedBlack, transfer::Linear>(op));
+                Multigrid<pde::Diffusion<2>, relax::RedBlack, transfer::Linear>(op));
 }
 
 TEST_CASE("diffusion has harmonic means on its links and the site's coefficient at a wall") {
@@ -127,7 +129,7 @@ TEST_CASE("diffusion has harmonic means on its links and the site's coefficient 
   const std::vector<double> a{1, 3, 6};
   const auto matrix = [&](Boundary boundary) {
     return Eigen::MatrixXd(
-        krylov::to_sparse(Diffusion<1>(Mesh(lattice, boundary), FieldView(lattice, a), 1)));
+        krylov::to_sparse(pde::Diffusion<1>(Mesh(lattice, boundary), FieldView(lattice, a), 1)));
   };
   CHECK(matrix(neumann).isApprox(Eigen::Matrix3d{{2.5, -1.5, 0}, {-1.5, 6.5, -4}, {0, -4, 5}}));
   CHECK(matrix(dirichlet).isApprox(Eigen::Matrix3d{{3.5, -1.5, 0}, {-1.5, 6.5, -4}, {0, -4, 11}}));
@@ -137,19 +139,19 @@ TEST_CASE("diffusion has harmonic means on its links and the site's coefficient 
 TEST_CASE("bad coefficients, masks and Neumann data are reported") {
   const Mesh mesh(Lattice<2>({12, 10}), neumann);
   auto a = sample(mesh, [](const Point<2>& p) { return 1 + p[0]; });
-  const Diffusion op(mesh, a);
+  const pde::Diffusion op(mesh, a);
   auto u = op.make_vector();
   auto b = op.make_vector();
-  pde::add_neumann_fluxes(b, op,
+  pde::add_neumann_fluxes(op, b,
                           [](const Point<2>& p, int axis) { return p[axis]; });  // a net inflow
-  CHECK(Multigrid<Diffusion<2>, relax::RedBlack, transfer::Galerkin>(op).fmg(u, b).status ==
+  CHECK(Multigrid<pde::Diffusion<2>, relax::RedBlack, transfer::Galerkin>(op).fmg(u, b).status ==
         Status::inconsistent);
   CHECK(krylov::cg(op, u, b).status == Status::inconsistent);
   CHECK(relax::solve(op, u, b, {}, relax::GaussSeidel{}).status == Status::inconsistent);
 
-  CHECK_REFUSED("no site", Diffusion(mesh, a, 0, op.make_vector().view()));
+  CHECK_REFUSED("no site", pde::Diffusion(mesh, a, 0, op.make_vector().view()));
   CHECK_REFUSED("the coefficient is on a 3x3",
-                Diffusion(mesh, Field<double, 2>(Lattice<2>({3, 3}))));
+                pde::Diffusion(mesh, Field<double, 2>(Lattice<2>({3, 3}))));
   a[17] = GENERATE(0.0, -1.0, std::nan(""));
-  CHECK_REFUSED("at site 17", Diffusion(mesh, a));
+  CHECK_REFUSED("at site 17", pde::Diffusion(mesh, a));
 }

@@ -54,7 +54,7 @@ struct NonlinearDiffusion {
 
 }  // namespace
 
-static_assert(PointOperator<NonlinearDiffusion> && !LinearOperator<Bratu<2>>);
+static_assert(PointOperator<NonlinearDiffusion> && !LinearOperator<pde::Bratu<2>>);
 
 TEST_CASE("one pass of full multigrid solves Poisson's equation to discretisation accuracy") {
   const Index n = GENERATE(63, 100, 255, 512);
@@ -73,11 +73,12 @@ TEST_CASE("one pass of full multigrid solves Poisson's equation to discretisatio
 
 TEST_CASE("one pass suffices with a variable coefficient and boundary data") {
   const auto mesh = square(GENERATE(63, 511));
-  const Diffusion op(mesh, sample(mesh, [](const Point<2>& p) { return std::exp(p[0] + p[1]); }));
+  const pde::Diffusion op(mesh,
+                          sample(mesh, [](const Point<2>& p) { return std::exp(p[0] + p[1]); }));
   const auto exact = [](const Point<2>& p) { return std::exp(-p[0]) + std::exp(-p[1]); };
   auto b = op.make_vector();
-  pde::add_dirichlet_values(b, op, exact);
-  check_one_pass(Multigrid<Diffusion<2>, relax::RedBlack, transfer::Linear>(op), b,
+  pde::add_dirichlet_values(op, b, exact);
+  check_one_pass(Multigrid<pde::Diffusion<2>, relax::RedBlack, transfer::Linear>(op), b,
                  sample(mesh, exact));
 }
 
@@ -91,15 +92,15 @@ TEST_CASE("one pass suffices in three dimensions too") {
 
 TEST_CASE("one pass solves the Bratu problem to discretisation accuracy") {
   const test::Manufactured<2> problem{square(GENERATE(63, 200, 255))};
-  const Bratu<2> bratu(problem.mesh, {.lambda = 3});
-  check_one_pass(Fas<Bratu<2>, relax::RedBlack, transfer::Linear>(bratu),
+  const pde::Bratu<2> bratu(problem.mesh, {.lambda = 3});
+  check_one_pass(Fas<pde::Bratu<2>, relax::RedBlack, transfer::Linear>(bratu),
                  problem.right_hand_side(bratu, bratu.term()), problem.exact());
 }
 
 TEST_CASE("one pass solves the φ⁴ equation to discretisation accuracy on nested meshes") {
   const test::Manufactured<2> problem{square(GENERATE(63, 255))};
-  const Phi4<2> phi4(problem.mesh, {.mass_squared = -5, .lambda = 10});
-  check_one_pass(Fas<Phi4<2>, relax::RedBlack, transfer::Linear>(phi4),
+  const pde::Phi4<2> phi4(problem.mesh, {.mass_squared = -5, .lambda = 10});
+  check_one_pass(Fas<pde::Phi4<2>, relax::RedBlack, transfer::Linear>(phi4),
                  problem.right_hand_side(phi4, phi4.term()), problem.exact());
 }
 
@@ -123,16 +124,16 @@ TEST_CASE("more cycles a level, and cycles after the pass, reduce the residual f
 TEST_CASE("the Bratu problem on a line has its closed-form solution") {
   // u(½) = 2 ln cosh(θ/4), where λ = θ²/(2 cosh²(θ/4)).
   constexpr double theta = 3;
-  const Bratu<1> op(Mesh<1>::unit_cube(Lattice<1>({1023}), Boundary::dirichlet),
-                    {theta * theta / 2 / std::pow(std::cosh(theta / 4), 2)});
+  const pde::Bratu<1> op(Mesh<1>::unit_cube(Lattice<1>({1023}), Boundary::dirichlet),
+                         {theta * theta / 2 / std::pow(std::cosh(theta / 4), 2)});
   auto u = op.make_vector();
-  CHECK(FasSolver<Bratu<1>>(op).solve(u, op.make_vector(), {.tolerance = 1e-9}).converged());
+  CHECK(FasSolver<pde::Bratu<1>>(op).solve(u, op.make_vector(), {.tolerance = 1e-9}).converged());
   CHECK_THAT(u[511], test::WithinAbs(2 * std::log(std::cosh(theta / 4)), 1e-6));
 }
 
 TEST_CASE("the Bratu problem is solved up to its fold at 6.808, and reported beyond it") {
   const auto status_at = [](double lambda, bool full) {
-    FasSolver<Bratu<2>> solver(Bratu<2>(square(127), {lambda}));
+    FasSolver<pde::Bratu<2>> solver(pde::Bratu<2>(square(127), {lambda}));
     auto u = solver.op().make_vector();
     const auto zero = u;
     const Report report = full ? solver.fmg(u, zero) : solver.solve(u, zero);
@@ -146,9 +147,9 @@ TEST_CASE("the Bratu problem is solved up to its fold at 6.808, and reported bey
 }
 
 TEST_CASE("continuation inside full multigrid finds the broken vacuum") {
-  const Phi4<2> op(Mesh<2>::unit_cube(Lattice<2>({64, 64}), Boundary::periodic),
-                   {.mass_squared = -8, .lambda = 0.5});
-  FasSolver<Phi4<2>> solver(op);
+  const pde::Phi4<2> op(Mesh<2>::unit_cube(Lattice<2>({64, 64}), Boundary::periodic),
+                        {.mass_squared = -8, .lambda = 0.5});
+  FasSolver<pde::Phi4<2>> solver(op);
   auto phi = op.make_vector();
   const auto zero = phi;
   CHECK(solver.fmg(phi, zero).converged());
@@ -156,7 +157,7 @@ TEST_CASE("continuation inside full multigrid finds the broken vacuum") {
 
   // Start in the symmetric phase with a field, then lower the mass and remove the field.
   const Report report =
-      solver.fmg(phi, zero, {.then = SolveOptions{}}, [](Phi4<2>& stage, int depth) {
+      solver.fmg(phi, zero, {.then = SolveOptions{}}, [](pde::Phi4<2>& stage, int depth) {
         stage.term() = {.mass_squared = -8 + 3.0 * depth, .lambda = 0.5, .field = 3.0 * depth};
       });
   CHECK(report.converged());
@@ -169,7 +170,7 @@ TEST_CASE("a user's nonlinear operator runs in FAS") {
   const auto exact = test::Manufactured<1>{op.grid}.exact();
   auto u = op.make_vector();
   Fas<NonlinearDiffusion, relax::GaussSeidel, transfer::Linear, cycle::F<>> solver(
-      op, {}, {.coarsest_sites = 12});
+      op, {}, {.coarsest_size = 12});
   const Report report = solver.solve(u, test::image(op, exact));
   CHECK(report.converged());
   CHECK(report.iterations <= 16);
@@ -184,7 +185,7 @@ TEST_CASE(
   const Poisson op(square(1023));
   auto b = op.make_vector();
   auto uniform = op.make_vector();
-  pde::add_dirichlet_values(b, op, singular);
+  pde::add_dirichlet_values(op, b, singular);
   CHECK(Multigrid<Poisson<2>, relax::RedBlack, transfer::Linear>(op).solve(uniform, b).converged());
 
   pde::Refinement<2> refinement(square(7), [](const Point<2>&) { return 0.0; }, singular,

@@ -28,7 +28,7 @@ template <int D>
 void check_jumps(const Coord<D>& size, Boundary boundary) {
   const Mesh<D> mesh(Lattice<D>(size), boundary);
   CAPTURE(mesh.lattice(), boundary);
-  const Diffusion a(mesh, test::blocks_with_jumps(mesh));
+  const pde::Diffusion a(mesh, test::blocks_with_jumps(mesh));
   CHECK(factor_with<relax::RedBlack, transfer::OperatorDependent>(a) <= 0.25);
   CHECK(factor_with<relax::RedBlack, transfer::HarmonicAverage, cycle::W<2, 2>>(a) <= 0.25);
   CHECK(factor_with<relax::RedBlack, transfer::Galerkin>(a) > (D == 2 ? 0.45 : 0.25));
@@ -61,7 +61,7 @@ TEST_CASE("operator-dependent levels are Galerkin's, on any lattice") {
       coefficient[i] = std::exp(3 * random.normal());
       mask[i] = trial % 2 == 0 || i % 7 != 5 ? 1 : 0;
     }
-    const Diffusion a(mesh, coefficient, 0.1, mask.view());
+    const pde::Diffusion a(mesh, coefficient, 0.1, mask.view());
     const auto transfer = transfer::OperatorDependent{1}.prepare(a);
     const auto coarse = transfer->coarse_operator(a);
     auto v = test::noise(coarse);

@@ -52,24 +52,24 @@ TEST_CASE("measured two-grid factors are within 10% of the predicted ones") {
   check_two_grid(op, stencil, relax::GaussSeidel{}, transfer::Linear{}, pre, post);
   check_two_grid(op, stencil, relax::Jacobi{}, transfer::Linear{}, pre, post);
   check_two_grid(op, stencil, relax::Chebyshev{}, transfer::Linear{}, pre, post);
-  check_two_grid(CauchyRiemann(op.lattice()), modes::cauchy_riemann(), relax::Kaczmarz{},
+  check_two_grid(pde::CauchyRiemann(op.lattice()), modes::cauchy_riemann(), relax::Kaczmarz{},
                  transfer::Linear{}, pre, post);
 }
 
 TEST_CASE("the Cauchy-Riemann factor is at most 0.2 at every size") {
   const auto extents =
       GENERATE(Coord<2>{32, 32}, Coord<2>{256, 256}, Coord<2>{200, 120}, Coord<2>{257, 101});
-  const CauchyRiemann op{Lattice<2>(extents)};
+  const pde::CauchyRiemann op{Lattice<2>(extents)};
   CAPTURE(op.lattice());
   CHECK(test::cycle_factor(
-            Multigrid<CauchyRiemann, relax::Kaczmarz, transfer::Linear, cycle::F<1, 1>>(op)) <=
+            Multigrid<pde::CauchyRiemann, relax::Kaczmarz, transfer::Linear, cycle::F<1, 1>>(op)) <=
         0.2);
 }
 
 TEST_CASE("the Cauchy-Riemann solution is second-order accurate") {
   const auto error_at = [](Index n) {
     constexpr double k = 2 * std::numbers::pi;
-    const CauchyRiemann op(Mesh<2>::unit_cube(Lattice<2>({n, n}), Boundary::periodic));
+    const pde::CauchyRiemann op(Mesh<2>::unit_cube(Lattice<2>({n, n}), Boundary::periodic));
     const double half = 0.5 / static_cast<double>(n);
     auto u = op.make_vector();
     auto f = u;
@@ -82,7 +82,7 @@ TEST_CASE("the Cauchy-Riemann solution is second-order accurate") {
       f(site, 0) = k * std::cos(k * (x + y));
       f(site, 1) = k * std::cos(k * (x + y + 2 * half)) + k * std::sin(k * (x + half));
     });
-    CHECK(Multigrid<CauchyRiemann, relax::Kaczmarz, transfer::Linear, cycle::F<1, 1>>(op)
+    CHECK(Multigrid<pde::CauchyRiemann, relax::Kaczmarz, transfer::Linear, cycle::F<1, 1>>(op)
               .fmg(u, f, {.then = SolveOptions{}})
               .converged());
     return test::distance(u, exact);
@@ -93,12 +93,12 @@ TEST_CASE("the Cauchy-Riemann solution is second-order accurate") {
 TEST_CASE(
     "a simply supported plate has Navier's deflection, in a number of cycles that does not grow") {
   const Index n = GENERATE(63, 255);
-  const Biharmonic op(Mesh<2>::unit_cube(Lattice<2>({n, n}), Boundary::dirichlet));
+  const pde::Biharmonic op(Mesh<2>::unit_cube(Lattice<2>({n, n}), Boundary::dirichlet));
   auto u = op.make_vector();
   auto load = u;
   for_each_site(op.lattice(), [&](Index, const Coord<2>& x) { load(x, 1) = 1; });
   const Report report =
-      Multigrid<Biharmonic<2>, relax::RedBlack, transfer::Linear>(op).solve(u, load);
+      Multigrid<pde::Biharmonic<2>, relax::RedBlack, transfer::Linear>(op).solve(u, load);
   CHECK(report.converged());
   CHECK(report.iterations <= 12);
   double series = 0;

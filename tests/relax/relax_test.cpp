@@ -58,7 +58,7 @@ void check_kernels(Random& random, Index longest) {
   const bool symmetric = random() % 2 == 0;
   check_against_entries(a, relax::RedBlack{1.1, symmetric}, sweeps);
   check_against_entries(a, relax::GaussSeidel{0.9, symmetric}, sweeps);
-  const Diffusion varying(
+  const pde::Diffusion varying(
       a.mesh(), sample(a.mesh(), [](const Point<D>& p) { return 2 + std::sin(p[0] + p[D - 1]); }),
       0.3);
   check_against_entries(varying, relax::RedBlack{1.1, symmetric}, sweeps);

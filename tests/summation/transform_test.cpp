@@ -147,8 +147,8 @@ TEST_CASE("an integral equation of the second kind has its exact solution") {
   CHECK(relative_error(u, sample(equation.op().mesh(), [](const Point<1>&) { return 1; })) < 1e-6);
 }
 
-TEST_CASE("oscillatory sums meet their accuracy at any wave number") {
-  const double wave_number = GENERATE(0.0, 30.0, -1e5);
+TEST_CASE("oscillatory sums meet their accuracy at any wavenumber") {
+  const double wavenumber = GENERATE(0.0, 30.0, -1e5);
   const std::vector<double> points = uneven(1200, -1, 2);
   const std::vector<Complex> charges = complex_noise(1200);
   const auto kernel = [](double r) { return 1 / std::sqrt(r); };
@@ -156,11 +156,11 @@ TEST_CASE("oscillatory sums meet their accuracy at any wave number") {
   for (std::size_t k = 0; k < points.size() * points.size(); ++k) {
     const double r = std::abs(points[k / points.size()] - points[k % points.size()]);
     exact[k / points.size()] +=
-        r > 0 ? std::polar(kernel(r), wave_number * r) * charges[k % points.size()] : 0;
+        r > 0 ? std::polar(kernel(r), wavenumber * r) * charges[k % points.size()] : 0;
   }
   for (const double accuracy : {1e-2, 1e-4, 1e-6}) {
     CHECK(relative_error(
-              summation::Oscillatory(points, wave_number, accuracy, kernel).potentials(charges),
+              summation::Oscillatory(points, wavenumber, accuracy, kernel).potentials(charges),
               exact) < accuracy);
   }
   CHECK(summation::Oscillatory({}, 1, 1e-3, kernel).potentials({}).empty());

@@ -70,16 +70,16 @@ struct HarmonicCrystal : Crystal<2> {
     double sum = 0;
     for (Index i = 0; i < system.size(); ++i) {
       sum +=
-          (system.positions()[i][1] - positions[i][1]) * std::cos(wave_number() * positions[i][1]);
+          (system.positions()[i][1] - positions[i][1]) * std::cos(wavenumber() * positions[i][1]);
     }
     return sum * std::sqrt(2.0 / system.size());
   }
 
   [[nodiscard]] double longest_stiffness() const {
-    return 6 - 2 * std::cos(wave_number()) - 4 * std::cos(wave_number() / 2);
+    return 6 - 2 * std::cos(wavenumber()) - 4 * std::cos(wavenumber() / 2);
   }
 
-  [[nodiscard]] double wave_number() const { return 2 * std::numbers::pi / box[1]; }
+  [[nodiscard]] double wavenumber() const { return 2 * std::numbers::pi / box[1]; }
 };
 
 }  // namespace test

@@ -55,8 +55,8 @@ struct Manufactured {
       }
       return sum;
     });
-    latmg::pde::add_dirichlet_values(b, op, [&](const Point& p) { return u(p); });
-    latmg::pde::add_neumann_fluxes(b, op,
+    latmg::pde::add_dirichlet_values(op, b, [&](const Point& p) { return u(p); });
+    latmg::pde::add_neumann_fluxes(op, b,
                                    [&](const Point& p, int axis) { return a(p) * u(p, axis); });
     return b;
   }

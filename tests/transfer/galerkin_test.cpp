@@ -11,7 +11,7 @@ namespace {
 /// Checks (3.9) on every level below `a`.
 template <class A>
 void check_levels(const A& a) {
-  if (const auto transfer = transfer::Galerkin{.coarsest_sites = 1}.prepare(a)) {
+  if (const auto transfer = transfer::Galerkin{.coarsest_size = 1}.prepare(a)) {
     const auto coarse = transfer->coarse_operator(a);
     CAPTURE(coarse);
     auto v = test::noise(coarse);
@@ -44,7 +44,7 @@ void check_random_problem(Random& random, Index longest) {
     a[i] = std::exp(random.normal());
     mask[i] = i == 0 || random.uniform() > holes ? 1 : 0;
   }
-  check_levels(Diffusion(mesh, a, 0.5, mask.view()));
+  check_levels(pde::Diffusion(mesh, a, 0.5, mask.view()));
 }
 
 }  // namespace

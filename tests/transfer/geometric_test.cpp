@@ -18,7 +18,7 @@ void check_transfer(Random& random, Index longest) {
   }
   const Poisson fine(Mesh(Lattice<D>(extents), boundaries));
   CAPTURE(fine.lattice(), boundaries);
-  const auto transfer = Policy{.coarsest_sites = 1}.prepare(fine).value();
+  const auto transfer = Policy{.coarsest_size = 1}.prepare(fine).value();
   const Poisson coarse = transfer.coarse_operator(fine);
   double cell = 1;
   for (int mu = 0; mu < D; ++mu) {

@@ -86,7 +86,7 @@ SparseRows<T> tentative_restriction(const std::vector<std::vector<Index>>& aggre
   coarse.vectors.setZero(std::ssize(aggregates) * count, count);
   coarse.nodes = {0};
   std::vector<std::int32_t> unknowns;
-  algebraic::Vector<T> v;
+  Eigen::VectorX<T> v;
   for (const std::vector<Index>& aggregate : aggregates) {
     unknowns.clear();
     for (const Index node : aggregate) {
@@ -100,8 +100,7 @@ SparseRows<T> tentative_restriction(const std::vector<std::vector<Index>>& aggre
                      [&](Index i) { return fine.vectors(i, c); });
       const RealOf<T> size = v.norm();
       for (Index row = coarse.nodes.back(); row < down.rows(); ++row) {
-        const Eigen::Map<const algebraic::Vector<T>> earlier(&down.values[down.starts[row]],
-                                                             v.size());
+        const Eigen::Map<const Eigen::VectorX<T>> earlier(&down.values[down.starts[row]], v.size());
         coarse.vectors(row, c) = earlier.cwiseProduct(v).sum();
         v -= coarse.vectors(row, c) * earlier.conjugate();
       }
@@ -124,8 +123,8 @@ SparseRows<T> tentative_restriction(const std::vector<std::vector<Index>>& aggre
 /// A little less than the largest eigenvalue of the matrix divided by its diagonal.
 template <Scalar T>
 double jacobi_radius(const algebraic::SparseOperator<T>& a) {
-  algebraic::Vector<T> v = a.make_vector();
-  algebraic::Vector<T> image = v;
+  Eigen::VectorX<T> v = a.make_vector();
+  Eigen::VectorX<T> image = v;
   for (Index i = 0; i < v.size(); ++i) {
     v[i] = static_cast<RealOf<T>>(Random(1, i).uniform() - 0.5);
   }
@@ -202,7 +201,7 @@ struct SmoothedAggregation {
     }
     if (near_null.cols() == 0) {
       found.vectors.setZero(a.size(), block_size);
-      const algebraic::Vector<T> zero = a.make_vector();
+      const Eigen::VectorX<T> zero = a.make_vector();
       for (Index i = 0; i < a.size(); ++i) {
         found.vectors(i, i % block_size) = 1;
       }

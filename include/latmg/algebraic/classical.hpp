@@ -98,7 +98,7 @@ class ClassicalCoarsening {
   /// Each fine point's equation, with its strong fine neighbours replaced by their own couplings to
   /// the point and to its coarse ones. A neighbour brings coarse points of its own if it shares
   /// none, or if the row is short enough to afford it.
-  [[nodiscard]] SparseRows<T> interpolation(int most_weights) const {
+  [[nodiscard]] SparseRows<T> interpolation(int max_weights) const {
     const SparseRows<T> to_coarse =
         build_rows<T>(a_.rows(), count_, a_.entries() / 2, [&](Index i, RowSum<T>& sum) {
           if (numbers_[i] < 0) {
@@ -107,7 +107,7 @@ class ClassicalCoarsening {
             });
           }
         });
-    return build_rows<T>(a_.rows(), count_, most_weights * a_.rows(), [&](Index i, RowSum<T>& sum) {
+    return build_rows<T>(a_.rows(), count_, max_weights * a_.rows(), [&](Index i, RowSum<T>& sum) {
       if (numbers_[i] >= 0) {
         sum.add(numbers_[i], 1);
         return;
@@ -138,7 +138,7 @@ class ClassicalCoarsening {
           diagonal += value;
         }
       });
-      truncate(sum.values(), diagonal > 0 ? -1 / diagonal : 0, most_weights);
+      truncate(sum.values(), diagonal > 0 ? -1 / diagonal : 0, max_weights);
     });
   }
 
@@ -234,13 +234,13 @@ struct Classical {
   /// A coupling is strong if it is this part of the largest in its row.
   double strength = 0.25;
   /// The coarse unknowns that one is interpolated from, but for ties.
-  int most_weights = 4;
+  int max_weights = 4;
 
   template <RealScalar T>
   [[nodiscard]] std::optional<detail::SparseTransfer<T>> prepare(
       const algebraic::SparseOperator<T>& a, int /*depth*/ = 0) const {
-    detail::require(strength > 0 && strength <= 1 && most_weights >= 1,
-                    "the strength must be above 0 and at most 1, and most_weights at least 1");
+    detail::require(strength > 0 && strength <= 1 && max_weights >= 1,
+                    "the strength must be above 0 and at most 1, and max_weights at least 1");
     if (a.size() <= coarsest_size) {
       return std::nullopt;
     }
@@ -248,7 +248,7 @@ struct Classical {
     if (coarsening.coarse_points() == 0 || 10 * coarsening.coarse_points() > 9 * a.size()) {
       return std::nullopt;
     }
-    return detail::SparseTransfer<T>(coarsening.interpolation(most_weights));
+    return detail::SparseTransfer<T>(coarsening.interpolation(max_weights));
   }
 };
 

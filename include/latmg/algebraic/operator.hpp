@@ -21,33 +21,23 @@ struct NearNull {
   std::vector<Index> nodes;  ///< The first unknown of each, and then their number.
 };
 
+template <Scalar T>
+class SparseTransfer;
+
 }  // namespace detail
 
 namespace algebraic {
-
-template <Scalar T>
-using Vector = Eigen::Matrix<T, Eigen::Dynamic, 1>;
 
 /// A copy of a square sparse matrix, which its own copies share.
 template <Scalar T>
 class SparseOperator {
  public:
-  using Vector = algebraic::Vector<T>;
+  using Vector = Eigen::VectorX<T>;
 
   /// \throws InvalidArgument unless the matrix is square, not empty, and finite.
   template <int Order, class Storage>
   explicit SparseOperator(const Eigen::SparseMatrix<T, Order, Storage>& matrix)
       : SparseOperator(copied(matrix), {}) {}
-
-  SparseOperator(detail::SparseRows<T> rows, detail::NearNull<T> near_null) {
-    std::vector<T> inverses(rows.rows());
-    detail::parallel_for(rows.rows(), rows.entries(), [&](Index row) {
-      const T diagonal = rows.at(row, row);
-      inverses[row] = diagonal == T{} ? T{} : T{1} / diagonal;
-    });
-    data_ = std::make_shared<const Data>(
-        Data{std::move(rows), std::move(inverses), std::move(near_null)});
-  }
 
   [[nodiscard]] Index size() const { return data_->rows.rows(); }
   [[nodiscard]] Index entries() const { return data_->rows.entries(); }
@@ -89,6 +79,18 @@ class SparseOperator {
     std::vector<T> inverses;  // of the diagonal
     detail::NearNull<T> near_null;
   };
+
+  friend class detail::SparseTransfer<T>;
+
+  SparseOperator(detail::SparseRows<T> rows, detail::NearNull<T> near_null) {
+    std::vector<T> inverses(rows.rows());
+    detail::parallel_for(rows.rows(), rows.entries(), [&](Index row) {
+      const T diagonal = rows.at(row, row);
+      inverses[row] = diagonal == T{} ? T{} : T{1} / diagonal;
+    });
+    data_ = std::make_shared<const Data>(
+        Data{std::move(rows), std::move(inverses), std::move(near_null)});
+  }
 
   friend const Data& data_of(const SparseOperator& a) { return *a.data_; }
 
@@ -133,7 +135,7 @@ namespace detail {
 template <Scalar T>
 class SparseTransfer {
   using Op = algebraic::SparseOperator<T>;
-  using V = algebraic::Vector<T>;
+  using V = Eigen::VectorX<T>;
 
  public:
   explicit SparseTransfer(SparseRows<T> up, NearNull<T> near_null = {})

@@ -52,11 +52,11 @@ class Solver {
   }
 
   /// Solves from the guess in x, in at most 500 iterations by default.
-  Report solve(Vector<T>& x, const Vector<T>& b, const SolveOptions& options = {}) {
+  Report solve(Eigen::VectorX<T>& x, const Eigen::VectorX<T>& b, const SolveOptions& options = {}) {
     detail::Monitor monitor(options, 500);
     if (monitor.start(op_, x, b)) {
       const detail::WorkCount count(monitor, *this, 1);
-      Vector<T> compatible = b;
+      Eigen::VectorX<T> compatible = b;
       if (const double size = pieces_.project(compatible.data()); !monitor.is_negligible<T>(size)) {
         monitor.set_unreachable(size);
       }
@@ -68,7 +68,7 @@ class Solver {
   }
 
   /// One cycle from zero.
-  void precondition(Vector<T>& z, const Vector<T>& r) { cycle_.precondition(z, r); }
+  void precondition(Eigen::VectorX<T>& z, const Eigen::VectorX<T>& r) { cycle_.precondition(z, r); }
 
   /// Prints one line a level.
   friend std::ostream& operator<<(std::ostream& out, const Solver& solver) {

@@ -94,7 +94,7 @@ class Random {
   double von_mises(double kappa) { return 2 * std::atan(von_mises_tangent(kappa)); }
 
   /// tan(θ/2) for such an angle, which takes no trigonometry. The method is rejection from a
-  /// wrapped Cauchy distribution (Best and Fisher, Applied Statistics 28, 152).
+  /// wrapped Cauchy distribution.
   double von_mises_tangent(double kappa) {
     kappa = kappa > 1e-14 ? kappa : 1e-14;
     // In terms of t = tan(θ/2) and κ(r − 1), which keep their precision at large and small κ.

@@ -12,7 +12,7 @@ struct Recombination {
   /// Almost-zero modes to isolate once and for all, and to remove after every cycle from then on.
   int stored_modes = 0;
   /// On the finest level: more are stored whenever the iteration stalls, up to this number.
-  int most_modes = 0;
+  int max_modes = 0;
   /// The cycles that isolating each of them takes.
   int isolating_cycles = 8;
 };

@@ -8,6 +8,7 @@
 #include <ostream>
 #include <utility>
 
+#include "latmg/cycle/detail/diagnosis.hpp"
 #include "latmg/cycle/detail/full_approximation.hpp"
 #include "latmg/cycle/detail/hierarchy.hpp"
 #include "latmg/cycle/schedules.hpp"
@@ -17,8 +18,9 @@ namespace latmg {
 /// Solves A(x) = b by the full approximation scheme, with no global linearisation. The coarsest
 /// level is solved by Newton's method. Residuals are relative to ‖b − A(0)‖, or, if zero is itself
 /// a solution, to the larger of those of the guess and of half the guess.
-template <Operator A, RelaxationPolicy<A> Relax, TransferPolicy<A> Coarsening,
-          class Cycle = cycle::V<1, 1>>
+template <Operator A, class Relax, class Coarsening, class Cycle = cycle::V<1, 1>>
+requires detail::Diagnosed<Relax, Coarsening, A> && RelaxationPolicy<Relax, A> &&
+    TransferPolicy<Coarsening, A>
 class Fas {
   static_assert(RealScalar<ScalarOf<typename A::Vector>>, "FAS needs real vectors");
   static_assert(std::same_as<detail::CoarseOperatorOf<Coarsening, A>, A>,

@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "latmg/cycle/detail/correction.hpp"
+#include "latmg/cycle/detail/diagnosis.hpp"
 #include "latmg/cycle/detail/hierarchy.hpp"
 #include "latmg/cycle/schedules.hpp"
 #include "latmg/grid/detail/singular.hpp"
@@ -17,8 +18,9 @@ namespace latmg {
 ///
 /// The constructor builds the hierarchy. One object serves any number of right-hand sides, but
 /// one thread at a time.
-template <LinearOperator A, RelaxationPolicy<A> Relax, TransferPolicy<A> Coarsening,
-          class Cycle = cycle::V<1, 1>>
+template <LinearOperator A, class Relax, class Coarsening, class Cycle = cycle::V<1, 1>>
+requires detail::Diagnosed<Relax, Coarsening, A> && RelaxationPolicy<Relax, A> &&
+    TransferPolicy<Coarsening, A>
 class Multigrid {
   using CoarseOperator = detail::CoarseOperatorOf<Coarsening, A>;
   static_assert(RelaxationPolicy<Relax, CoarseOperator>,

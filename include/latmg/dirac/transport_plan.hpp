@@ -24,7 +24,7 @@ struct TransportCoarsening {
   /// Coarsening stops before the root mean square flux through a coarse plaquette exceeds this: the
   /// mesh has then reached the correlation length of the links; π or more lifts that limit. It also
   /// stops at a side that is under 8 or no multiple of 4, and once the mass is ½ in lattice units.
-  double most_flux = 0.5;
+  double max_flux = 0.5;
   int max_levels = 32;
   /// For `averaged` and `direct`: flux beyond this in one coarse plaquette is smeared over its
   /// neighbours.
@@ -44,7 +44,7 @@ struct TransportPlan {
   relax::Kaczmarz relax = {.omega = 1.2};
   Cycle schedule = {};
   /// On the finest level. For coarser ones, use cycle::Recombined.
-  Recombination recombination = {.iterants = 8, .most_modes = 32};
+  Recombination recombination = {.iterants = 8, .max_modes = 32};
   /// Make the first iteration a pass of full multigrid.
   bool full = false;
 };

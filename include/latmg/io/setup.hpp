@@ -4,8 +4,9 @@
 /// A file of version 1 is little-endian. Its header is the 16 bytes "latmg multigrid\n"; 64-bit
 /// integers for the version, the dimensions, the complex numbers on a site, the steps, the
 /// improvements, the seed and the length of the operator's name; the mass and the residual as
-/// doubles; the extents; the block, vectors, filter degree and spare vectors of each step; the name; and the CRC-32 of all that. A record for each even site follows, in the lattice's order: its numbers as
-/// pairs of floats, and then their CRC-32 plus the record's number.
+/// doubles; the extents; the block, vectors, filter degree and spare vectors of each step; the
+/// name; and the CRC-32 of all that. A record for each even site follows, in the lattice's order:
+/// its numbers as pairs of floats, and then their CRC-32 plus the record's number.
 #pragma once
 
 #include <array>
@@ -121,7 +122,8 @@ dirac::Setup<D, Comm> read_setup(const std::filesystem::path& path, const Comm& 
                               {}};
   for (std::uint64_t k = 9 + D; k < 9 + D + 4 * word(3); k += 4) {
     setup.coarsening.steps.push_back({static_cast<Index>(word(k)), static_cast<int>(word(k + 1)),
-                                      static_cast<int>(word(k + 2)), static_cast<int>(word(k + 3))});
+                                      static_cast<int>(word(k + 2)),
+                                      static_cast<int>(word(k + 3))});
   }
   const auto numbers = static_cast<int>(word(2));
   if (numbers == 0) {

@@ -1,5 +1,5 @@
 /// \file
-/// BiCGStab (van der Vorst, SIAM J. Sci. Stat. Comput. 13, 631).
+/// BiCGStab.
 #pragma once
 
 #include <array>

@@ -1,5 +1,5 @@
 /// \file
-/// Flexible, restarted GCR (Eisenstat, Elman and Schultz, SIAM J. Numer. Anal. 20, 345).
+/// Flexible, restarted GCR.
 #pragma once
 
 #include <optional>

@@ -143,7 +143,7 @@ struct GaussianCoarsening {
 
   template <HasStencil A>
   [[nodiscard]] MaybeGalerkinTransfer<A> prepare(const A& a, int /*depth*/) const {
-    return galerkin_transfer(a, rule.coarsest_sites, rule.order, true);
+    return galerkin_transfer(a, rule.coarsest_size, rule.order, true);
   }
 };
 
@@ -153,7 +153,7 @@ struct GaussianCells {
 
   template <HasStencil A>
   [[nodiscard]] std::optional<CellTransferFor<A>> prepare(const A& a, int /*depth*/) const {
-    const auto coarse = coarser_mesh(a.mesh(), rule.coarsest_sites, true);
+    const auto coarse = coarser_mesh(a.mesh(), rule.coarsest_size, true);
     return coarse ? std::optional(CellTransferFor<A>(a, *coarse)) : std::nullopt;
   }
 };
@@ -225,7 +225,7 @@ transfer::Galerkin gaussian_coarsening(const T& policy, bool singular) {
   if constexpr (std::same_as<T, NoCoarsening>) {
     return {Lattice<D>::max_volume};
   } else {
-    const Index asked = policy.coarsest_sites.value_or(1);
+    const Index asked = policy.coarsest_size.value_or(1);
     return {std::max(asked, singular ? Index{1} << D : 1),
             std::same_as<T, transfer::Constant> ? 1 : 2};
   }

@@ -1,5 +1,5 @@
 /// \file
-/// Errors and autocorrelation times by the Γ method (Wolff, Comput. Phys. Commun. 156, 143).
+/// Errors and autocorrelation times by the Γ method.
 #pragma once
 
 #include <algorithm>

@@ -1,5 +1,5 @@
 /// \file
-/// The single-cluster algorithm (Wolff, Phys. Rev. Lett. 62, 361).
+/// Wolff's single-cluster algorithm.
 #pragma once
 
 #include <cmath>

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "latmg/core/detail/monitor.hpp"
+#include "latmg/particles/body.hpp"
 #include "latmg/particles/detail/descent.hpp"
 
 namespace latmg {

@@ -7,11 +7,12 @@
 #include <vector>
 
 #include "latmg/core/noise.hpp"
+#include "latmg/particles/body.hpp"
 #include "latmg/particles/detail/moves.hpp"
 
 namespace latmg::particles {
 
-struct Sampling {
+struct SamplingOptions {
   double temperature = 1;
   std::uint64_t seed = 1;
   /// Without collective moves, a cycle is one sweep over single sites.
@@ -30,7 +31,7 @@ class MonteCarlo {
   /// \throws InvalidArgument if the temperature is not positive, the energy is not finite, or the
   /// body has a far field.
   template <Body S>
-  MonteCarlo(S& body, const Sampling& sampling)
+  MonteCarlo(S& body, const SamplingOptions& sampling)
       : energy_(&energy_of(body)),
         temperature_(sampling.temperature),
         stream_{sampling.seed},
@@ -140,7 +141,7 @@ class MonteCarlo {
 };
 
 template <Body S>
-MonteCarlo(S& body, const Sampling&)
+MonteCarlo(S& body, const SamplingOptions&)
     -> MonteCarlo<std::remove_cvref_t<decltype(energy_of(body))>::dimensions,
                   std::remove_cvref_t<decltype(energy_of(body))>::components>;
 

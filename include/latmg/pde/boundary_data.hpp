@@ -42,7 +42,7 @@ namespace pde {
 /// Makes the solution of A u = b take the values g(position) on the Dirichlet walls, which are the
 /// sites just outside the array, and on the sites that a mask leaves out.
 template <detail::HasRowKernels A, std::invocable<Point<detail::dimensions_of<A>>> Values>
-void add_dirichlet_values(Out<A> b, const A& a, const Values& g) {
+void add_dirichlet_values(const A& a, Out<A> b, const Values& g) {
   a.check(b, "the right-hand side");
   detail::for_each_wall_link(a, Boundary::dirichlet, [&](Index site, auto x, int axis, int step) {
     double coupling = 1 / (a.mesh().spacing(axis) * a.mesh().spacing(axis));
@@ -66,7 +66,7 @@ void add_dirichlet_values(Out<A> b, const A& a, const Values& g) {
 /// Makes a ∂u/∂x_axis equal flux(position, axis) on the Neumann walls, which lie half a step
 /// outside the array. The derivative is along the axis at both ends, not outwards.
 template <detail::HasRowKernels A, std::invocable<Point<detail::dimensions_of<A>>, int> Flux>
-void add_neumann_fluxes(Out<A> b, const A& a, const Flux& flux) {
+void add_neumann_fluxes(const A& a, Out<A> b, const Flux& flux) {
   a.check(b, "the right-hand side");
   detail::for_each_wall_link(a, Boundary::neumann,
                              [&](Index site, const auto& x, int axis, int step) {

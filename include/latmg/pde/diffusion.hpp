@@ -13,7 +13,7 @@
 #include "latmg/grid/detail/stencil_rows.hpp"
 #include "latmg/transfer/detail/mesh_maps.hpp"
 
-namespace latmg {
+namespace latmg::pde {
 
 /// Σ_y a_xy (u(x) − u(y))/h² + m² u(x), over the 2D neighbours y, with a_xy the harmonic mean of
 /// a(x) and a(y). On a link to a Dirichlet wall, a_xy = a(x).
@@ -137,4 +137,4 @@ template <int D, RealScalar Real, class Comm, class... Rest>
 Diffusion(const Mesh<D, Comm>&, const Field<Real, D, Comm>&, const Rest&...)
     -> Diffusion<D, Real, Comm>;
 
-}  // namespace latmg
+}  // namespace latmg::pde

@@ -29,9 +29,9 @@ class Poisson : public detail::ScalarOperator<detail::PoissonRows<Real, D, Comm>
     return mass_ == 0 && !this->mesh().has(Boundary::dirichlet);
   }
 
-  /// See RowOperator.
+  /// See RowOperator. \throws InvalidArgument if the lattice is split over ranks.
   template <std::invocable<Index, Real> Visit>
-  requires(!Comm::distributed) void for_each_entry(Index site, const Visit& visit) const {
+  void for_each_entry(Index site, const Visit& visit) const {
     detail::for_each_stencil_entry(this->rows_, site, visit);
   }
 

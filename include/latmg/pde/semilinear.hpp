@@ -11,6 +11,7 @@
 #include "latmg/pde/poisson.hpp"
 
 namespace latmg {
+namespace pde {
 
 /// A function g of one number: `g(u)` returns its value and its derivative. It is called from
 /// several threads, and must not throw.
@@ -19,10 +20,12 @@ concept LocalTerm = std::copyable<G> && requires(const G& g, double u) {
   { g(u) } -> std::same_as<Linearisation>;
 };
 
+}  // namespace pde
+
 namespace detail {
 
 /// The Laplacian's row kernels, with one Newton step for each site that is relaxed.
-template <int D, LocalTerm G, Communicator Comm>
+template <int D, pde::LocalTerm G, Communicator Comm>
 class SemilinearRows {
  public:
   SemilinearRows(const Mesh<D, Comm>& mesh, G g)
@@ -96,6 +99,8 @@ class SemilinearRows {
 
 }  // namespace detail
 
+namespace pde {
+
 /// The nonlinear operator −Δu + g(u), with the boundaries of its mesh.
 template <int D, LocalTerm G, Communicator Comm = Serial>
 class Semilinear
@@ -115,8 +120,6 @@ class Semilinear
     return Semilinear(other, term());
   }
 };
-
-namespace pde {
 
 /// g(u) = −λ eᵘ. With u = 0 around the unit square there are solutions up to λ = 6.808.
 struct BratuTerm {
@@ -147,14 +150,13 @@ struct MassTerm {
   Linearisation operator()(double u) const { return {mass_squared * u, mass_squared}; }
 };
 
-}  // namespace pde
-
 /// The Bratu problem.
 template <int D, Communicator Comm = Serial>
-using Bratu = Semilinear<D, pde::BratuTerm, Comm>;
+using Bratu = Semilinear<D, BratuTerm, Comm>;
 
 /// The φ⁴ field equation.
 template <int D, Communicator Comm = Serial>
-using Phi4 = Semilinear<D, pde::Phi4Term, Comm>;
+using Phi4 = Semilinear<D, Phi4Term, Comm>;
 
+}  // namespace pde
 }  // namespace latmg

@@ -47,6 +47,8 @@ class PairOperator {
 
 }  // namespace detail
 
+namespace pde {
+
 /// The Cauchy-Riemann equations (3.19), staggered on a periodic mesh: ∂₀U⁰ + ∂₁U¹ = f⁰ at the sites
 /// and ∂₁U⁰ − ∂₀U¹ = f¹ at the centres of the plaquettes. Component μ of the unknown lies on the
 /// link from x to x + μ. Use relax::Kaczmarz.
@@ -106,4 +108,5 @@ class Biharmonic : public detail::PairOperator<Biharmonic<D>, D> {
   Poisson<D> laplacian_;
 };
 
+}  // namespace pde
 }  // namespace latmg

@@ -11,7 +11,7 @@
 namespace latmg {
 namespace detail {
 
-template <RowOperator A>
+template <class A>
 class DownstreamSmoother {
   using T = ScalarOf<typename A::Vector>;
 

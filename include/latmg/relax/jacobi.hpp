@@ -15,7 +15,7 @@ namespace latmg {
 namespace detail {
 
 /// x′ = x + τ D⁻¹(b − Ax) + ω (x − previous x), with D the diagonal.
-template <RowOperator A>
+template <class A>
 class DiagonalSmoother {
   using V = typename A::Vector;
   using T = ScalarOf<V>;

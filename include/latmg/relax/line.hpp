@@ -13,7 +13,7 @@
 namespace latmg {
 namespace detail {
 
-template <HasStencil A>
+template <class A>
 class LineSmoother {
   using V = typename A::Vector;
   static constexpr int D = std::remove_cvref_t<decltype(std::declval<V>().lattice())>::dimensions;

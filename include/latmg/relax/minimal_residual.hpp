@@ -7,7 +7,7 @@
 namespace latmg {
 namespace detail {
 
-template <LinearOperator A>
+template <class A>
 class MinimalResidualSmoother {
   static constexpr bool has_adjoint = requires(const A& a, Out<A> y, In<A> x) {
     a.apply_adjoint(y, x);

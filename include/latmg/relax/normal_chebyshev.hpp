@@ -13,7 +13,7 @@ namespace latmg {
 namespace detail {
 
 /// The three-term Chebyshev iteration x′ = x + τ A†(b − Ax) + ω (x − previous x).
-template <BipartiteOperator A>
+template <class A>
 class NormalChebyshevSmoother {
   using V = typename A::Vector;
 

@@ -44,7 +44,7 @@ std::vector<ChebyshevStep> shortening_steps(const A& a, typename A::Vector& v, i
 }
 
 /// x′ = x + τ (b − Ax) + ω (x − previous x).
-template <LinearOperator A>
+template <class A>
 class PolynomialSmoother {
   using V = typename A::Vector;
 

@@ -61,7 +61,7 @@ class OddRings {
   std::array<bool, D> starts_here_{};
 };
 
-template <Colourable A>
+template <class A>
 struct RedBlackSmoother {
   static constexpr bool fuses_passes = true;
   double omega;
@@ -126,7 +126,7 @@ namespace relax {
 /// PointOperator over lattice fields it runs site by site.
 struct RedBlack {
   /// Over-relaxation factor, between 0 and 2; 1 is the textbook's Gauss-Seidel. A little more costs
-  /// nothing and smooths better (Yavneh, SIAM J. Sci. Comput. 17, 180), so by default the library's
+  /// nothing and smooths better, so by default the library's
   /// operators choose: 1.18 in two dimensions and 1.27 in three. Other operators get 1.
   std::optional<double> omega = std::nullopt;
   /// Reverse the colours after the coarse correction, which makes a cycle with as many sweeps after

@@ -1,5 +1,5 @@
 /// \file
-/// Sums on a line whose kernels oscillate, in O(n) operations at any wave number (Brandt §6).
+/// Sums on a line whose kernels oscillate, in O(n) operations at any wavenumber (Brandt §6).
 #pragma once
 
 #include <array>
@@ -22,14 +22,14 @@ class Oscillatory {
 
  public:
   /// `accuracy` is as for NBody, for each of those smooth sums.
-  /// \throws InvalidArgument if a point or the wave number is not finite.
-  Oscillatory(std::span<const double> points, double wave_number, double accuracy, K kernel = {})
+  /// \throws InvalidArgument if a point or the wavenumber is not finite.
+  Oscillatory(std::span<const double> points, double wavenumber, double accuracy, K kernel = {})
       : even_(as_points(points), kernel, accuracy),
         odd_(as_points(points), OverDistance{kernel}, accuracy) {
-    detail::require(std::abs(wave_number) <= detail::largest_coordinate,
-                    "the wave number must be finite, not ", wave_number);
+    detail::require(std::abs(wavenumber) <= detail::largest_coordinate,
+                    "the wavenumber must be finite, not ", wavenumber);
     for (const double x : points) {
-      phases_.push_back(std::polar(1.0, wave_number * (x - points[0])));
+      phases_.push_back(std::polar(1.0, wavenumber * (x - points[0])));
     }
   }
 

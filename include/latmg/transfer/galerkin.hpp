@@ -239,10 +239,10 @@ using MaybeGalerkinTransfer =
     std::optional<GalerkinTransfer<ScalarOf<typename A::Vector>, dimensions_of<A>, RanksOf<A>>>;
 
 template <HasStencil A>
-MaybeGalerkinTransfer<A> galerkin_transfer(const A& a, Index coarsest_sites, int order,
+MaybeGalerkinTransfer<A> galerkin_transfer(const A& a, Index coarsest_size, int order,
                                            bool sampler = false) {
   require(order == 1 || order == 2, "the order of interpolation must be 1 or 2, not ", order);
-  if (const auto coarse = coarser_mesh(a.mesh(), coarsest_sites, sampler)) {
+  if (const auto coarse = coarser_mesh(a.mesh(), coarsest_size, sampler)) {
     return MaybeGalerkinTransfer<A>::value_type::make(a, *coarse, order);
   }
   return std::nullopt;
@@ -257,13 +257,13 @@ namespace transfer {
 /// any mask.
 struct Galerkin {
   /// Coarsening stops at this many sites or fewer.
-  Index coarsest_sites = 64;
+  Index coarsest_size = 64;
   /// 2, or 1 for piecewise constant interpolation.
   int order = 2;
 
   template <detail::HasStencil A>
   [[nodiscard]] detail::MaybeGalerkinTransfer<A> prepare(const A& a, int /*depth*/ = 0) const {
-    return detail::galerkin_transfer(a, coarsest_sites, order);
+    return detail::galerkin_transfer(a, coarsest_size, order);
   }
 };
 

@@ -177,8 +177,8 @@ template <class A>
 using MaybeMeshTransfer = std::optional<typename MeshTransferFor<A>::Type>;
 
 template <MeshOperator A>
-MaybeMeshTransfer<A> mesh_transfer(const A& a, Index coarsest_sites, int order) {
-  const auto coarse = coarser_mesh(a.mesh(), coarsest_sites);
+MaybeMeshTransfer<A> mesh_transfer(const A& a, Index coarsest_size, int order) {
+  const auto coarse = coarser_mesh(a.mesh(), coarsest_size);
   return coarse ? MaybeMeshTransfer<A>(std::in_place, a, *coarse, order) : std::nullopt;
 }
 
@@ -191,11 +191,11 @@ namespace transfer {
 struct Linear {
   /// Coarsening stops at this many sites or fewer: by default 64 in a solver, and as few as
   /// possible in a Gaussian sampler.
-  std::optional<Index> coarsest_sites = std::nullopt;
+  std::optional<Index> coarsest_size = std::nullopt;
 
   template <MeshOperator A>
   [[nodiscard]] detail::MaybeMeshTransfer<A> prepare(const A& a, int /*depth*/ = 0) const {
-    return detail::mesh_transfer(a, coarsest_sites.value_or(64), 2);
+    return detail::mesh_transfer(a, coarsest_size.value_or(64), 2);
   }
 };
 
@@ -204,11 +204,11 @@ struct Linear {
 struct Constant {
   /// Coarsening stops at this many sites or fewer: by default 64 in a solver, and as few as
   /// possible in a Gaussian sampler.
-  std::optional<Index> coarsest_sites = std::nullopt;
+  std::optional<Index> coarsest_size = std::nullopt;
 
   template <MeshOperator A>
   [[nodiscard]] detail::MaybeMeshTransfer<A> prepare(const A& a, int /*depth*/ = 0) const {
-    return detail::mesh_transfer(a, coarsest_sites.value_or(64), 1);
+    return detail::mesh_transfer(a, coarsest_size.value_or(64), 1);
   }
 };
 

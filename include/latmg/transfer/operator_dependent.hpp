@@ -105,12 +105,12 @@ namespace transfer {
 struct OperatorDependent {
   /// Coarsening stops at this many sites or fewer: by default 64 in a solver, and as few as
   /// possible in a Gaussian sampler.
-  std::optional<Index> coarsest_sites = std::nullopt;
+  std::optional<Index> coarsest_size = std::nullopt;
 
   template <detail::HasStencil A>
   [[nodiscard]] std::optional<detail::CellTransferFor<A>> prepare(const A& a,
                                                                   int /*depth*/ = 0) const {
-    const auto coarse = detail::coarser_mesh(a.mesh(), coarsest_sites.value_or(64));
+    const auto coarse = detail::coarser_mesh(a.mesh(), coarsest_size.value_or(64));
     return coarse ? std::optional(detail::CellTransferFor<A>(a, *coarse)) : std::nullopt;
   }
 };
@@ -119,13 +119,13 @@ struct OperatorDependent {
 /// arithmetic ones across it. Its levels keep 2D + 1 points, and are cheaper but less faithful.
 struct HarmonicAverage {
   /// Coarsening stops at this many sites or fewer.
-  Index coarsest_sites = 64;
+  Index coarsest_size = 64;
 
   template <detail::HasStencil A, class T = detail::NetworkTransfer<ScalarOf<typename A::Vector>,
                                                                     detail::dimensions_of<A>>>
   requires(!Distributed<typename A::Vector>)
       [[nodiscard]] std::optional<T> prepare(const A& a, int /*depth*/ = 0) const {
-    const auto coarse = detail::coarser_mesh(a.mesh(), coarsest_sites);
+    const auto coarse = detail::coarser_mesh(a.mesh(), coarsest_size);
     return coarse ? std::optional(T(a, *coarse)) : std::nullopt;
   }
 };

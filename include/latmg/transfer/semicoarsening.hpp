@@ -16,14 +16,14 @@ namespace latmg::transfer {
 /// are the ones along which point relaxation smooths.
 struct Semicoarsening {
   /// Coarsening stops at this many sites or fewer.
-  Index coarsest_sites = 64;
+  Index coarsest_size = 64;
 
   template <MeshOperator A>
   requires detail::HasStencil<A> &&(!Distributed<typename A::Vector>)
       [[nodiscard]] detail::MaybeMeshTransfer<A> prepare(const A& a, int /*depth*/ = 0) const {
     constexpr int D = detail::dimensions_of<A>;
-    detail::require(coarsest_sites >= 1, "coarsest_sites must be at least 1, not ", coarsest_sites);
-    if (a.lattice().volume() <= coarsest_sites) {
+    detail::require(coarsest_size >= 1, "coarsest_size must be at least 1, not ", coarsest_size);
+    if (a.lattice().volume() <= coarsest_size) {
       return std::nullopt;
     }
     Coord<D> extents = a.lattice().extents();

@@ -31,10 +31,10 @@ class Proposal {
 };
 
 /// Each change of log det D is right to within `accuracy` times |e^(i angle) − 1|.
-class Determinant {
+class Determinant : public detail::ColumnUser {
  public:
   explicit Determinant(const dirac::Staggered<U1, 2>& op, const Options& options = {})
-      : solver_(op, options, detail::LocalGoal::near), accuracy_(options.accuracy) {}
+      : ColumnUser(op, options, detail::LocalGoal::near) {}
 
   /// Changes no link. To reject a proposal, drop it.
   [[nodiscard]] Proposal propose(const Coord<2>& x, int mu, double angle) {
@@ -83,16 +83,7 @@ class Determinant {
   /// The sum of the accepted changes. Their errors add, and those of large steps may share a sign.
   [[nodiscard]] double total_change() const { return total_; }
 
-  [[nodiscard]] const GaugeField<U1, 2>& links() const { return solver_.field.links(); }
-  [[nodiscard]] int levels() const { return static_cast<int>(solver_.field.levels().size()); }
-  /// The memory of the links and the levels.
-  [[nodiscard]] double bytes() const { return solver_.field.bytes(); }
-  /// Its `updates` are the proposals.
-  [[nodiscard]] const Statistics& statistics() const { return solver_.statistics; }
-
  private:
-  detail::ColumnSolver solver_;
-  double accuracy_;
   double total_ = 0;
   Index accepted_ = 0;
 };

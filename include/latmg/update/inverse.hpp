@@ -31,10 +31,10 @@ class Column {
 
 /// Gives any entry of D⁻¹ to within `accuracy`. It stores the levels, and makes a column from them
 /// when one is asked for, by the local cycle. So a change of a link leaves no error behind.
-class Inverse {
+class Inverse : public detail::ColumnUser {
  public:
   explicit Inverse(const dirac::Staggered<U1, 2>& op, const Options& options = {})
-      : solver_(op, options, detail::LocalGoal::pointwise), accuracy_(options.accuracy) {}
+      : ColumnUser(op, options, detail::LocalGoal::pointwise) {}
 
   [[nodiscard]] Column column(const Coord<2>& y) {
     return Column(solver_.column(detail::checked_site(solver_.field.lattice(), y), accuracy_));
@@ -58,15 +58,7 @@ class Inverse {
     last_.reset();
   }
 
-  [[nodiscard]] const GaugeField<U1, 2>& links() const { return solver_.field.links(); }
-  [[nodiscard]] int levels() const { return static_cast<int>(solver_.field.levels().size()); }
-  /// The memory of the links and the levels.
-  [[nodiscard]] double bytes() const { return solver_.field.bytes(); }
-  [[nodiscard]] const Statistics& statistics() const { return solver_.statistics; }
-
  private:
-  detail::ColumnSolver solver_;
-  double accuracy_;
   std::optional<std::pair<Coord<2>, Column>> last_;
 };
 

@@ -6,7 +6,7 @@
 #include <cstdint>
 #include <numbers>
 
-#if defined(__AVX2__)
+#if defined(__AVX512F__)
 #include <immintrin.h>
 #endif
 
@@ -18,18 +18,16 @@ using Words = Pack<std::uint64_t>;
 
 /// 1/√x for normal positive x. Refining a guess is faster than the hardware's square root and
 /// division.
-[[gnu::always_inline]] inline Doubles inverse_sqrt(Doubles x) {
+[[gnu::always_inline, gnu::flatten]] inline Doubles inverse_sqrt(Doubles x) {
+  const auto refined = [x](Doubles y) {
+    const Doubles error = 1 - x * y * y;
+    return y + y * error * (0.5 + error * (0.375 + 0.3125 * error));
+  };
 #if defined(__AVX512F__)
-  const auto y = std::bit_cast<Doubles>(_mm512_maskz_rsqrt14_pd(0xFF, std::bit_cast<__m512d>(x)));
-  const Doubles error = 1 - x * y * y;
-  return y + y * error * (0.5 + error * (0.375 + 0.3125 * error));
+  return refined(std::bit_cast<Doubles>(_mm512_maskz_rsqrt14_pd(0xFF, std::bit_cast<__m512d>(x))));
 #else
-  auto y = std::bit_cast<Doubles>(0x5FE6EB50C7B537A9 - (std::bit_cast<Words>(x) >> 1));
-#pragma GCC unroll 4
-  for (int step = 0; step < 4; ++step) {
-    y += y * (0.5 - 0.5 * x * y * y);
-  }
-  return y;
+  return refined(
+      refined(std::bit_cast<Doubles>(0x5FE6EB50C7B537A9 - (std::bit_cast<Words>(x) >> 1))));
 #endif
 }
 

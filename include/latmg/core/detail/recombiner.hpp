@@ -44,8 +44,8 @@ class Recombiner {
   /// For an iteration that has stalled: doubles the stored modes, as far as the rule allows.
   template <class Cycle>
   void store_more(const A& a, const Recombination& rule, const Cycle& cycle) {
-    if (asked_ < rule.most_modes) {
-      isolate(a, std::min(std::max(2 * asked_, 2), rule.most_modes), rule.isolating_cycles, cycle);
+    if (asked_ < rule.max_modes) {
+      isolate(a, std::min(std::max(2 * asked_, 2), rule.max_modes), rule.isolating_cycles, cycle);
     }
   }
 

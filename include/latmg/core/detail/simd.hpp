@@ -57,7 +57,8 @@ template <class P, class T>
   std::memcpy(to, &value, sizeof(P));
 }
 
-/// Keeps the compiler from loading a pack again for each use, as GCC does when registers are scarce.
+/// Keeps the compiler from loading a pack again for each use, as GCC does when registers are
+/// scarce.
 template <class P>
 [[gnu::always_inline]] inline P in_register(P value) {
 #if defined(__AVX__) && !defined(__clang__)

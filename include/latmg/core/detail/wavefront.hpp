@@ -63,7 +63,8 @@ inline void run_tiles(Index slabs, Index work, int stages, int group, Index firs
 /// are more than min(2s + 2, 4) slabs apart, so a stage may update its field in place, and any
 /// stage but the first may add to coarse slabs that neighbouring fine slabs share. The last slab
 /// always comes before the first, which on an odd ring has the same colours.
-[[gnu::noinline]] inline void wavefront(Index slabs, Index work, int stages, SlabBody body, int group = 64) {
+[[gnu::noinline]] inline void wavefront(Index slabs, Index work, int stages, SlabBody body,
+                                        int group = 64) {
   if (wavefront_tiles(slabs, work, stages) > 0) {
     run_tiles(slabs, work, stages, group, 0, body);
     return;

@@ -7,7 +7,7 @@
 #include <limits>
 #include <optional>
 
-#include "latmg/core/detail/eigen.hpp"
+#include "latmg/core/detail/dense_lu.hpp"
 #include "latmg/core/operator.hpp"
 
 namespace latmg::detail {
@@ -19,59 +19,6 @@ template <Vector V>
 bool fits_dense_solver(const V& v) {
   return !is_split(v) && static_cast<Index>(v.size()) <= most_dense_unknowns;
 }
-
-/// A dense LU factorisation, in double precision, of a matrix of T. Full pivoting reveals the rank,
-/// so a singular system gets one of its solutions.
-template <Scalar T>
-class DenseLu {
-  using Column = Eigen::Matrix<Wide<T>, Eigen::Dynamic, 1>;
-  using Matrix = Eigen::Matrix<Wide<T>, Eigen::Dynamic, Eigen::Dynamic>;
-
- public:
-  /// column(j) returns a pointer to column j of the matrix.
-  template <std::invocable<Index> Columns>
-  DenseLu(Index n, const Columns& column) : scales_(n), work_(n) {
-    Matrix matrix(n, n);
-    for (Index j = 0; j < n; ++j) {
-      std::copy_n(column(j), n, &matrix(0, j));
-    }
-    // Rows of very different sizes would hide the rank.
-    for (Index i = 0; i < n; ++i) {
-      const double size = matrix.row(i).norm();
-      scales_[i] = size > 0 ? 1 / size : 0;
-      matrix.row(i) *= scales_[i];
-    }
-    lu_.setThreshold(4.0 * static_cast<double>(n) * std::numeric_limits<RealOf<T>>::epsilon());
-    lu_.compute(matrix);
-    rank_ = lu_.rank();
-  }
-
-  template <Vector X, Vector B>
-  void solve(X&& x, const B& b) {
-    const Matrix& factors = lu_.matrixLU();
-    const Index n = work_.size();
-    for (Index i = 0; i < n; ++i) {
-      work_[lu_.permutationP().indices()[i]] = scales_[i] * Wide<T>(b.data()[i]);
-    }
-    for (Index j = 0; j < rank_; ++j) {
-      work_.tail(n - j - 1) -= factors.col(j).tail(n - j - 1) * work_[j];
-    }
-    work_.tail(n - rank_).setZero();
-    for (Index j = rank_ - 1; j >= 0; --j) {
-      work_[j] /= factors(j, j);
-      work_.head(j) -= factors.col(j).head(j) * work_[j];
-    }
-    for (Index i = 0; i < n; ++i) {
-      x.data()[lu_.permutationQ().indices()[i]] = static_cast<T>(work_[i]);
-    }
-  }
-
- private:
-  Eigen::FullPivLU<Matrix> lu_;
-  Index rank_;
-  Column scales_;
-  Column work_;
-};
 
 /// The transfer policy's `coarsest_solver(a)` or the operator's `direct_solver()`, a
 /// `std::optional` of something with `solve(x, b)`; or else a dense factorisation if the operator

@@ -96,8 +96,8 @@ class SmoothPhases {
   }
 
   /// The field whose curl is a local average of this one's, and whose divergence vanishes too. Flux
-  /// beyond `most_flux` in one plaquette is smeared over those around it.
-  [[nodiscard]] SmoothPhases coarsened(double most_flux) const {
+  /// beyond `max_flux` in one plaquette is smeared over those around it.
+  [[nodiscard]] SmoothPhases coarsened(double max_flux) const {
     SmoothPhases coarse(halved(lattice()), charge_);
     // These averages along and across a link commute with the curl.
     constexpr std::array<double, 4> along{0.25, 0.75, 0.75, 0.25};
@@ -112,7 +112,7 @@ class SmoothPhases {
         }
       }
     });
-    coarse.smear(most_flux);
+    coarse.smear(max_flux);
     static_cast<void>(
         coarse.periodic_.remove_divergence(1e-16, {}));  // an inexact gauge is still one
     return coarse;

@@ -7,34 +7,10 @@
 #include <complex>
 #include <utility>
 
+#include "latmg/dirac/boundary.hpp"
 #include "latmg/gauge/observables.hpp"
 
-namespace latmg {
-namespace dirac {
-
-/// The factor that a fermion picks up on going once around each axis: ψ(x + Lμ) = phase_μ ψ(x).
-template <int D>
-using BoundaryPhases = std::array<std::complex<double>, std::size_t{D}>;
-
-/// Periodic along every axis.
-template <int D>
-BoundaryPhases<D> periodic() {
-  BoundaryPhases<D> phases;
-  phases.fill(1);
-  return phases;
-}
-
-/// Periodic in space and antiperiodic in time.
-template <int D>
-BoundaryPhases<D> antiperiodic_in_time() {
-  BoundaryPhases<D> phases = periodic<D>();
-  phases.back() = -1;
-  return phases;
-}
-
-}  // namespace dirac
-
-namespace detail {
+namespace latmg::detail {
 
 inline double checked_mass(double mass) {
   require(std::abs(mass) <= 1e6, "the mass must be finite and at most 1e6, not ", mass);
@@ -130,5 +106,4 @@ class LinkOperator {
   double plaquette_;
 };
 
-}  // namespace detail
-}  // namespace latmg
+}  // namespace latmg::detail

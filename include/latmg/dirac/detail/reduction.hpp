@@ -114,8 +114,8 @@ class Schur : public Reduced<Schur<K>, typename K::Vector, typename K::Real> {
                  {{{blend.own + blend.image * mass(), blend.in->data()}}},
                  blend.adjoint,
                  blend.image};
-      for (int k = 0; k < 2 && blend.terms[k].vector != nullptr; ++k) {
-        hop.terms[k + 1] = {blend.terms[k].weight, blend.terms[k].vector->data()};
+      for (int k = 0; k < 2 && blend.terms[k].values != nullptr; ++k) {
+        hop.terms[k + 1] = {blend.terms[k].weight, blend.terms[k].values->data()};
       }
       return hop;
     });

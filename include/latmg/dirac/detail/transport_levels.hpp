@@ -90,7 +90,7 @@ class TransportLevels {
             "coarse links from the averaged curl need U(1) in two dimensions");
     require(!undoubled || !plan.hand_over,
             "the undoubled operator cannot be handed over to adaptive levels");
-    require(plan.most_flux > 0 && plan.smearing > 0, "the limits on the flux must be positive");
+    require(plan.max_flux > 0 && plan.smearing > 0, "the limits on the flux must be positive");
     require(plan.max_levels >= 1 && plan.coarsest_steps >= 1 && plan.coarsest_tolerance >= 0,
             "there must be a level, and the coarsest needs a step and a tolerance that is not "
             "negative");
@@ -101,8 +101,8 @@ class TransportLevels {
     for (; std::ssize(steps_) + 1 < plan.max_levels && can_halve(links.lattice(), mass);
          gauge.reset()) {
       injected = composed_links(injected, false);
-      if (plan.most_flux < std::numbers::pi &&
-          gauge::plaquette(injected) < std::exp(-squared(plan.most_flux) / 2)) {
+      if (plan.max_flux < std::numbers::pi &&
+          gauge::plaquette(injected) < std::exp(-squared(plan.max_flux) / 2)) {
         break;
       }
       mass *= 2;

@@ -43,9 +43,8 @@ inline Quaternion draw_quaternion(double alpha, Random& random) {
           std::polar(radius * std::sqrt(1 - height * height), random.angle())};
 }
 
-/// Multiplies U from the left by an element of each SU(2) subgroup in turn (Cabibbo and Marinari,
-/// Phys. Lett. B 119, 387). choose(best, k) gives the element; in the subgroup, Re tr(r U S) is
-/// 2k Re(r·best†).a plus a constant.
+/// Multiplies U from the left by an element of each SU(2) subgroup in turn. choose(best, k) gives
+/// the element; in the subgroup, Re tr(r U S) is 2k Re(r·best†).a plus a constant.
 template <int N, class Choose>
 ColourMatrix<N> by_subgroups(ColourMatrix<N> u, const ColourMatrix<N>& staples,
                              const Choose& choose) {

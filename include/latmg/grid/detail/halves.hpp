@@ -26,23 +26,25 @@ constexpr std::array<Index, D> at_point(const std::array<Index, D>& x, int point
   return point == 0 ? x : moved(x, (point - 1) / 2, point % 2 == 1 ? 1 : -1);
 }
 
+/// A term of a linear combination: a vector, or its first real. It is left out if that is null.
+template <class V>
+struct Weighted {
+  double weight = 0;
+  const V* values = nullptr;
+};
+
 /// The one kernel: on half number `half`, out = scale·H·in + Σ weight·term. `in` is the other half;
 /// a term may be `out` itself.
 template <RealScalar Real>
 struct Hop {
-  struct Term {
-    double weight = 0;
-    const Real* values = nullptr;
-  };
-
   int half;
   Real* out;
   double scale;
   const Real* in;
-  std::array<Term, 3> terms{};  ///< Those in use come first.
-  bool adjoint = false;         ///< With H†.
-  double local = 0;             ///< Adds this times C times the first term.
-  bool invert = false;          ///< Multiplies the result by (m + C)⁻¹.
+  std::array<Weighted<Real>, 3> terms{};  ///< Those in use come first.
+  bool adjoint = false;                   ///< With H†.
+  double local = 0;                       ///< Adds this times C times the first term.
+  bool invert = false;                    ///< Multiplies the result by (m + C)⁻¹.
 };
 
 /// Calls body(x, component, real part, imaginary part) on the unknowns of one column of one half.
@@ -86,16 +88,11 @@ class Halves {
 
   /// out = scale·A·in + Σ weight·term, or the same with A†.
   struct Update {
-    struct Term {
-      double weight = 0;
-      const V* vector = nullptr;
-    };
-
     V* out;
     double scale;
     bool adjoint;
     const V* in;
-    std::array<Term, 2> terms{};
+    std::array<Weighted<V>, 2> terms{};
     int skipped_slabs = -1;  ///< Slabs of this parity are left as they are.
   };
 
@@ -179,8 +176,8 @@ class Halves {
                  {{{update.scale * self().mass(), update.in->half(half)}}},
                  update.adjoint,
                  update.scale};
-      for (int k = 0; k < 2 && update.terms[k].vector != nullptr; ++k) {
-        hop.terms[k + 1] = {update.terms[k].weight, update.terms[k].vector->half(half)};
+      for (int k = 0; k < 2 && update.terms[k].values != nullptr; ++k) {
+        hop.terms[k + 1] = {update.terms[k].weight, update.terms[k].values->half(half)};
       }
       squares += writes(half, update.adjoint) ? self().hop(slab, rows, hop) : 0;
     }

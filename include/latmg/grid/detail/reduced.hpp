@@ -7,22 +7,18 @@
 #include <cstdint>
 
 #include "latmg/core/detail/generic_vector.hpp"
+#include "latmg/grid/detail/halves.hpp"
 
 namespace latmg::detail {
 
 /// out = image·S·in + own·in + Σ weight·term. A term may be `out` itself.
 template <class V>
 struct Blend {
-  struct Term {
-    double weight = 0;
-    const V* vector = nullptr;
-  };
-
   V* out;
   double image;
   double own;
   const V* in;
-  std::array<Term, 2> terms{};  ///< Those in use come first.
+  std::array<Weighted<V>, 2> terms{};  ///< Those in use come first.
   bool adjoint = false;
 };
 

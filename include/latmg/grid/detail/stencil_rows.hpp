@@ -229,12 +229,11 @@ class StencilRows {
     for (int p = 0; p < points(); ++p) {
       const Index to = i + offsets_[p][D - 1];
       const bool ghost = mesh_.lattice().is_split(D - 1) && (to < 0 || to == n_);
-      sum +=
-          line.values[p * n_ + i] *
-          (ghost ? *halo_.end(line.u, line.handle + steps_[p], to < 0 ? -1 : 1).cell
-                 : line.shifted[p][i + (to < 0     ? n_
-                                        : to == n_ ? -n_
-                                                   : 0)]);
+      sum += line.values[p * n_ + i] *
+             (ghost ? *halo_.end(line.u, line.handle + steps_[p], to < 0 ? -1 : 1).cell
+                    : line.shifted[p][i + (to < 0     ? n_
+                                           : to == n_ ? -n_
+                                                      : 0)]);
     }
     return sum;
   }
@@ -247,7 +246,7 @@ class StencilRows {
   std::vector<Coord<D>> offsets_;
   std::array<int, most_points> points_{};
   std::array<Index, most_points> steps_{};  // of each point, between the halo's rows
-  std::shared_ptr<Buffer<Real>> values_;  // row by row, and within a row point by point
+  std::shared_ptr<Buffer<Real>> values_;    // row by row, and within a row point by point
   std::shared_ptr<Buffer<Real>> mask_;
 };
 
@@ -255,6 +254,7 @@ class StencilRows {
 template <class Rows, class Visit>
 void for_each_stencil_entry(const Rows& rows, Index site, const Visit& visit) {
   const auto& lattice = rows.mesh().lattice();
+  require(!lattice.is_split(), "the entries of an operator can be listed only on one rank");
   const auto x = lattice.coord(site);
   rows.for_each_offset(site, x, [&](auto to, auto value) {
     for (int axis = 0; axis < lattice.dimensions; ++axis) {
@@ -329,9 +329,9 @@ class StoredStencil : public ScalarOperator<StencilRows<Real, D, Comm>, Real, D,
   /// Whether a site belongs to the domain.
   [[nodiscard]] bool inside(Index site) const { return this->rows_.inside(site); }
 
-  /// See RowOperator.
+  /// See RowOperator. \throws InvalidArgument if the lattice is split over ranks.
   template <std::invocable<Index, Real> Visit>
-  requires(!Comm::distributed) void for_each_entry(Index site, const Visit& visit) const {
+  void for_each_entry(Index site, const Visit& visit) const {
     for_each_stencil_entry(this->rows_, site, visit);
   }
 

@@ -162,13 +162,3 @@ inline double rise(double from, double to, double magnitude, FunctionRef<double(
 }
 
 }  // namespace latmg::detail
-
-namespace latmg::particles {
-
-/// A System or a LatticeEnergy.
-template <class S>
-concept Body = requires(S& body) {
-  detail::is_energy(energy_of(body));
-};
-
-}  // namespace latmg::particles

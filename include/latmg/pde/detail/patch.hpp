@@ -21,7 +21,7 @@ using PointFunction = std::function<double(const Point<D>&)>;
 /// −Δu + g(u) = f in a box, with u given on its walls. Besides the fields on its sites, a patch
 /// keeps a "framed" solution that includes the walls, so that site x is at x + 1 in the frame. The
 /// walls of a child lie on sites or walls of its parent, from which they take their values.
-template <int D, LocalTerm G>
+template <int D, pde::LocalTerm G>
 class Patch {
   using Values = Field<double, D>;
 
@@ -253,8 +253,8 @@ class Patch {
     } while (next_point(k, counts));
   }
 
-  Semilinear<D, G> op_;
-  RedBlackSmoother<Semilinear<D, G>> smoother_;
+  pde::Semilinear<D, G> op_;
+  RedBlackSmoother<pde::Semilinear<D, G>> smoother_;
   Point<D> corner_;
   Coord<D> lower_{};                            // the corner in the parent's frame
   std::array<std::array<bool, 2>, D> outer_{};  // which walls are the domain's

@@ -121,8 +121,7 @@ class CellTransfer {
       for_each_coarse_row(row, [&, parents = parents_[D - 1].data()](Index index, const Real* w) {
         const Real* in = coarse.row(index, row_length(window_.box()));
         for (Index i = 0; i < n; ++i) {
-          out[i] +=
-              w[2 * i] * in[parents[2 * i]] + w[2 * i + 1] * in[parents[2 * i + 1]];
+          out[i] += w[2 * i] * in[parents[2 * i]] + w[2 * i + 1] * in[parents[2 * i + 1]];
         }
       });
     });

@@ -25,14 +25,14 @@ inline Index halved_extent(Index n, Boundary boundary) {
 }
 
 /// Roughly doubles the smallest spacings, and leaves alone the axes that are much coarser already.
-/// Empty once the mesh has at most `coarsest_sites` sites. Small meshes are gathered, so that the
+/// Empty once the mesh has at most `coarsest_size` sites. Small meshes are gathered, so that the
 /// coarsest is whole on every rank, even if that takes a step that only gathers. For a `sampler`
 /// there is no such step, and odd rings are gathered too: their ends have one colour, and must not
 /// be drawn at once.
 template <int D, Communicator Comm>
-std::optional<Mesh<D, Comm>> coarser_mesh(const Mesh<D, Comm>& mesh, Index coarsest_sites,
+std::optional<Mesh<D, Comm>> coarser_mesh(const Mesh<D, Comm>& mesh, Index coarsest_size,
                                           bool sampler = false) {
-  require(coarsest_sites >= 1, "coarsest_sites must be at least 1, not ", coarsest_sites);
+  require(coarsest_size >= 1, "coarsest_size must be at least 1, not ", coarsest_size);
   const auto placed = [&](const Coord<D>& extents) {
     constexpr Index fewest_shared_sites = 2048;
     Comm ranks = gathered(mesh.lattice().communicator(), extents,
@@ -44,7 +44,7 @@ std::optional<Mesh<D, Comm>> coarser_mesh(const Mesh<D, Comm>& mesh, Index coars
     }
     return mesh.resized(extents, ranks);
   };
-  if (mesh.lattice().volume() <= coarsest_sites) {
+  if (mesh.lattice().volume() <= coarsest_size) {
     if (sampler || !mesh.lattice().is_split() ||
         placed(mesh.lattice().extents()).lattice().is_split()) {
       return std::nullopt;

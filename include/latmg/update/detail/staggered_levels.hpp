@@ -138,9 +138,9 @@ class StaggeredLevels {
       level.lowest = mass;
       level.weight = mass / mass_;
       // Beyond this flux a plaquette, interpolation leaves more than the coarse level removes.
-      constexpr double most_flux = 0.25;
+      constexpr double max_flux = 0.25;
       if (!can_halve(level.lattice, mass) || lattice().volume() <= 256 ||
-          gauge::plaquette(links) < 1 - most_flux * most_flux / 2) {
+          gauge::plaquette(links) < 1 - max_flux * max_flux / 2) {
         break;
       }
       interpolate(level, links);

@@ -1,0 +1,15 @@
+/// \file
+/// What can be minimised and sampled.
+#pragma once
+
+#include "latmg/particles/detail/energy.hpp"
+
+namespace latmg::particles {
+
+/// A System or a LatticeEnergy.
+template <class S>
+concept Body = requires(S& body) {
+  detail::is_energy(energy_of(body));
+};
+
+}  // namespace latmg::particles
