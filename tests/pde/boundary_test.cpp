@@ -101,7 +101,7 @@ TEST_CASE("the factor on an L-shaped domain and on discs is at most 0.2 at every
 }
 
 TEST_CASE("extra relaxation near the boundary helps, at little cost") {
-  const Diffusion op = on_shape(100, l_shape);
+  const pde::Diffusion op = on_shape(100, l_shape);
   MaskedV with(op);
   MaskedV without(op, {.sweeps = 0});
   CHECK(test::cycle_factor(with) < 0.9 * test::cycle_factor(without));
@@ -109,7 +109,7 @@ TEST_CASE("extra relaxation near the boundary helps, at little cost") {
 }
 
 TEST_CASE("a masked domain takes its boundary values") {
-  const Diffusion op = on_shape(90, pierced);
+  const pde::Diffusion op = on_shape(90, pierced);
   const auto harmonic = [](const Point<2>& p) {
     return p[0] * p[0] - p[1] * p[1] + p[0] * p[1] + 1;
   };

@@ -93,6 +93,9 @@ class SparseOperator {
   }
 
   friend const Data& data_of(const SparseOperator& a) { return *a.data_; }
+  friend SparseOperator with_rows(const SparseOperator& /*like*/, detail::SparseRows<T> rows) {
+    return {std::move(rows), {}};
+  }
 
   /// For relax::GaussSeidel.
   friend void sweep_in_order(const SparseOperator& a, T* x, const T* b, double omega,

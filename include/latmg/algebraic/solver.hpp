@@ -38,7 +38,7 @@ class Solver {
       : op_(matrix),
         hermitian_((detail::require_positive_diagonal(rows()), detail::is_hermitian(rows()))),
         pieces_(hermitian_ ? detail::FloatingPieces(rows()) : detail::FloatingPieces()),
-        cycle_(pieces_.count() == 0 ? op_ : SparseOperator<T>(pieces_.grounded(rows()), {}),
+        cycle_(pieces_.count() == 0 ? op_ : with_rows(op_, pieces_.grounded(rows())),
                {.symmetric = true}, Counted{coarsening, &entries_, hermitian_}) {}
 
   [[nodiscard]] const SparseOperator<T>& op() const { return op_; }

@@ -153,7 +153,8 @@ inline std::vector<std::complex<double>> direct_fourier(
 inline std::vector<std::complex<double>> multilevel_fourier(
     std::span<const double> points, std::span<const std::complex<double>> charges,
     std::span<const double> frequencies, double cell, const Spline& spline) {
-  const auto [left, right] = std::ranges::minmax(points);
+  const double left = std::ranges::min(points);
+  const double right = std::ranges::max(points);
   const double centre = std::midpoint(std::ranges::min(frequencies), std::ranges::max(frequencies));
   std::vector<std::complex<double>> grid(static_cast<Index>((right - left) / cell) +
                                          spline.order());
