@@ -14,8 +14,8 @@ using bench::Counters;
 /// Ends a minimisation from its progress report.
 struct OutOfTime {};
 
-/// The time that a method needs. If that is over `limit`, it is extrapolated at the rate of the
-/// last half of the run. That is a lower bound, since the rate only falls.
+/// The time that a method needs, or a lower bound if that is over `limit`. Relaxation is then
+/// extrapolated at the rate of the last half of its run, since that rate only falls.
 template <int D>
 void time_method(Counters& counters, const std::string& name, double atoms, double vacancies,
                  particles::Method method, double limit) {
@@ -38,7 +38,8 @@ void time_method(Counters& counters, const std::string& name, double atoms, doub
   } catch (const OutOfTime&) {
     const double halves = std::log(tolerance / residuals.back()) /
                           std::log(residuals.back() / residuals[residuals.size() / 2 - 1]);
-    counters[name] = watch.seconds() * (1 + std::max(halves, 0.0) / 2);
+    const bool slowing = method == particles::Method::relaxation;
+    counters[name] = watch.seconds() * (1 + (slowing ? std::max(halves, 0.0) / 2 : 0));
   }
 }
 
@@ -49,11 +50,13 @@ double minimum_case(Counters& counters, double atoms, double vacancies) {
   const double seconds = counters["multigrid"];
   auto crystal = test::loaded_crystal<D>(atoms, vacancies);
   counters["checked"] = particles::minimise(crystal, {1e-9}).seconds;
-  time_method<D>(counters, "relaxation", atoms, vacancies, relaxation, 4 * seconds);
-  if (atoms < 2e4 || vacancies == 0) {
-    time_method<D>(counters, "cg", atoms, vacancies, conjugate_gradients, INFINITY);
+  const bool small = atoms < 2e4;
+  if (small || vacancies == 0) {
+    time_method<D>(counters, "relaxation", atoms, vacancies, relaxation, 12 * seconds);
+    time_method<D>(counters, "cg", atoms, vacancies, conjugate_gradients,
+                   small ? INFINITY : 5 * seconds);
   }
-  if (atoms < 2e4) {
+  if (small) {
     time_method<D>(counters, "unigrid", atoms, vacancies, unigrid, INFINITY);
   }
   return seconds;

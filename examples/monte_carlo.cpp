@@ -1,4 +1,5 @@
 // The massless Gaussian model, where a V cycle gives an almost independent sample.
+#include <cmath>
 #include <iostream>
 
 #include <latmg/mc.hpp>
@@ -16,6 +17,12 @@ int main() {
   chain.advance(2000);
   const mc::Estimate chi = chain.series.estimate("susceptibility", /*discard=*/10);
 
-  std::cout << chi.mean << " +- " << chi.error << ", tau_int " << chi.tau_int << '\n';
-  return chi.tau_int < 1 ? 0 : 1;
+  // With a high cycle index, one cycle measures many samples on the coarsest level.
+  mc::Multigrid<mc::Gaussian<2>, relax::HeatBath, transfer::Linear, cycle::Gamma<6, 1, 1>> deep(
+      model, /*seed=*/2);
+  const double at_once = deep.cycle_measuring_susceptibility(phi);
+
+  std::cout << chi.mean << " +- " << chi.error << ", tau_int " << chi.tau_int << "; in one cycle "
+            << at_once << '\n';
+  return chi.tau_int < 1 && std::abs(at_once / chi.mean - 1) < 0.5 ? 0 : 1;
 }

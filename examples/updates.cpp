@@ -1,4 +1,4 @@
-// Follows a Dirac solution and the determinant through local changes.
+// Follows a Dirac solution, the determinant and a gauge through local changes.
 #include <cmath>
 #include <iostream>
 
@@ -26,10 +26,16 @@ int main() {
     determinant.accept(proposal);
   }
 
+  // Phases that stay in Brandt's gauge: a kick to one link is spread over its surroundings.
+  const gauge::CutTorus real(links);
+  update::DivergenceFree<2> phases(real.phases());
+  phases.change_link({64, 3}, /*mu=*/1, 0.2);
+  const double kept = phases.at({64, 3}, 1) - real.phases()({64, 3}, 1);
+
   const double exact =
       dirac::log_abs_det(dirac::Staggered(psi.links(), 0.1)) - dirac::log_abs_det(op);
   std::cout << "psi " << value << ", log det changes by " << determinant.total_change() << '\n';
-  return std::abs(value - whole({64, 4})) < 1e-2 &&
+  return std::abs(value - whole({64, 4})) < 1e-2 && std::abs(kept - 0.1) < 0.01 &&
                  std::abs(determinant.total_change() - exact) < 2e-4
              ? 0
              : 1;

@@ -89,7 +89,7 @@ void plan_staggered(dirac::MultigridPlan<relax::NormalChebyshev>& plan, const La
   if constexpr (D > 2) {
     step = {8, D == 3 ? 16 * colours : 16 + 16 * colours, 150};
   } else if (!can_factorise<D>(aggregate_counts(lattice.extents(), step.block, 2, 1), vectors,
-                               std::max(1e11, 5e5 * unknowns))) {
+                               std::max(1e11, 2e5 * unknowns))) {
     // The factorisation grows as the cube of the vectors kept, and would outweigh all the rest.
     step.vectors = rounded(vectors * 2.0 / 3, 4);
     step.spare_vectors = step.vectors;

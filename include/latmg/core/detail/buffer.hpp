@@ -46,8 +46,9 @@ class Buffer {
     }
 #endif
     // The threads that will work on each part touch it first, which places it on their NUMA node.
-    parallel_for((bytes + touch - 1) / touch, bytes / 8, [&](Index i) {
-      std::memset(memory_.get() + i * touch, 0, std::min(touch, bytes - i * touch));
+    parallel_ranges((bytes + touch - 1) / touch, bytes / 8, [&](Index begin, Index end) {
+      clear(memory_.get() + begin * touch, std::min(end * touch, bytes) - begin * touch,
+            alignment != huge_page);
     });
     data_ = reinterpret_cast<T*>(memory_.get() + lead);
   }
@@ -80,6 +81,17 @@ class Buffer {
   static Index next_stagger() {
     static std::atomic<unsigned> count{0};
     return Index{count++ % 16} * 67 * line;
+  }
+
+  /// Asking for a range of small pages at once is cheaper than a fault for each.
+  static void clear(char* begin, Index bytes, [[maybe_unused]] bool small_pages) {
+#if defined(MADV_POPULATE_WRITE)
+    if (small_pages && bytes >= touch) {
+      const auto skip = static_cast<Index>(-reinterpret_cast<std::uintptr_t>(begin) % page);
+      ::madvise(begin + skip, (bytes - skip) / page * page, MADV_POPULATE_WRITE);
+    }
+#endif
+    std::memset(begin, 0, bytes);
   }
 
   void swap(Buffer& other) noexcept {

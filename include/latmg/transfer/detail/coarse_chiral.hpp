@@ -294,10 +294,10 @@ class CoarseChiral : public Reduced<CoarseChiral<Real, D, Comm>, CoarseVector<Re
         const Index start = (site * columns_ + k) * reals;
         Real* result = as_reals(sums + k * rows_);
         scaled_row<false>(result, static_cast<Real>(blend.image), result, reals);
-        for (const auto& [weight, vector] : std::array<Weighted<V>, 3>{
-                 {{blend.own + blend.image * this->mass(), blend.in},
-                  blend.terms[0],
-                  blend.terms[1]}}) {
+        for (const auto& [weight, vector] :
+             std::array<Weighted<V>, 3>{{{blend.own + blend.image * this->mass(), blend.in},
+                                         blend.terms[0],
+                                         blend.terms[1]}}) {
           if (vector != nullptr) {
             scaled_row<true>(result, static_cast<Real>(weight), vector->half(0) + start, reals);
           }
