@@ -54,9 +54,9 @@ case $task in
     ;;
   api)
     need doxygen python3
-    mkdir -p "$build/api"
-    api=$(cd "$build/api" && pwd)
-    (cd "$root" && LATMG_API_DIR=$api doxygen docs/Doxyfile)
+    rm -rf "$build/api"
+    python3 "$root/docs/api_filter.py" "$build/api/include"
+    (cd "$build/api" && doxygen "$root/docs/Doxyfile")
     echo "Open $build/api/index.html"
     ;;
   -h | --help | help) usage ;;

@@ -1,4 +1,4 @@
-"""Prints a header for Doxygen, with nothing of latmg::detail but the bases of public classes."""
+"""Copies the headers to a folder for Doxygen, with nothing of latmg::detail but the bases of public classes."""
 import pathlib
 import re
 import sys
@@ -7,9 +7,9 @@ DETAIL = re.compile(r"^(namespace (?:latmg::)?detail \{\n)(.*?)(?=^\}  // namesp
 CLASS = re.compile(r"^(?:///.*\n)*(?:template .*\n(?: .*\n)*)?class (\w+)[^;]*?\{\n(?s:.*?)^\};\n", re.M)
 
 include = pathlib.Path(__file__).resolve().parent.parent / "include"
-headers = [path.read_text() for path in include.rglob("*.hpp")]
-bases = {name for text in headers for name in re.findall(r"public detail::(\w+)", text)}
-classes = [match for text in headers for match in CLASS.finditer(text) if match[1] in bases]
+headers = {path: path.read_text() for path in include.rglob("*.hpp")}
+bases = {name for text in headers.values() for name in re.findall(r"public detail::(\w+)", text)}
+classes = [match for text in headers.values() for match in CLASS.finditer(text) if match[1] in bases]
 bases |= {name for match in classes for name in re.findall(r": public (\w+)<", match[0])}
 
 
@@ -17,4 +17,7 @@ def kept(block):
     return block[1] + "".join(match[0] for match in CLASS.finditer(block[2]) if match[1] in bases)
 
 
-print(DETAIL.sub(kept, pathlib.Path(sys.argv[1]).read_text()))
+for path, text in headers.items():
+    copy = pathlib.Path(sys.argv[1]) / path.relative_to(include)
+    copy.parent.mkdir(parents=True, exist_ok=True)
+    copy.write_text(DETAIL.sub(kept, text))
