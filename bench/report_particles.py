@@ -17,7 +17,7 @@ def report(cases, _plot_folder):
                figure(c["multigrid_factor"], 2), figure(c["seconds"], 2), figure(c["checked"], 2),
                peer(c, "unigrid"), peer(c, "cg"), peer(c, "relaxation")]
               for c in sorted(select(cases, group="crystal"), key=lambda c: c["dimensions"])]
-    chains = [[figure(int(single["atoms"])), *tau(single), *tau(select(cases, group="crystal_mc", atoms=single["atoms"], collective="1")[0])]
+    chains = [[figure(int(single["atoms"]), 9), *tau(single), *tau(select(cases, group="crystal_mc", atoms=single["atoms"], collective="1")[0])]
               for single in select(cases, group="crystal_mc", collective="0")]
     return {"particles": table(["", "Atoms", "Vacancies", "Cycles", "Factor", "Multigrid (s)", "With the check of stability (s)",
                                 "Unigrid (s)", "Nonlinear CG (s)", "Relaxation (s)"], minima),

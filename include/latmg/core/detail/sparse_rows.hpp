@@ -41,15 +41,18 @@ struct SparseRows {
   [[nodiscard, gnu::always_inline]] T product(Index row, const T* x) const {
 #if defined(EIGEN_VECTORIZE_AVX512) && defined(__AVX512VL__)  // then Eigen has the intrinsics
     // Masks make a short row one step, whatever its length; a loop over it would be mispredicted.
+    // AMD's gathers cost more than that saves.
     if constexpr (std::same_as<T, double>) {
-      __m512d sum = _mm512_setzero_pd();
-      for (Index k = starts[row], end = starts[row + 1]; k < end; k += 8) {
-        const auto mask = static_cast<__mmask8>((1U << std::min<Index>(end - k, 8)) - 1);
-        sum += _mm512_maskz_loadu_pd(mask, &values[k]) *
-               _mm512_mask_i32gather_pd(_mm512_setzero_pd(), mask,
-                                        _mm256_maskz_loadu_epi32(mask, &columns[k]), x, 8);
+      if (__builtin_cpu_is("intel")) {
+        __m512d sum = _mm512_setzero_pd();
+        for (Index k = starts[row], end = starts[row + 1]; k < end; k += 8) {
+          const auto mask = static_cast<__mmask8>((1U << std::min<Index>(end - k, 8)) - 1);
+          sum += _mm512_maskz_loadu_pd(mask, &values[k]) *
+                 _mm512_mask_i32gather_pd(_mm512_setzero_pd(), mask,
+                                          _mm256_maskz_loadu_epi32(mask, &columns[k]), x, 8);
+        }
+        return lane_sum(Pack<double>(sum));
       }
-      return lane_sum(Pack<double>(sum));
     }
 #endif
     T even{};
