@@ -22,8 +22,7 @@ Report watched(S& body, const particles::Strategy& strategy = {}, double toleran
     rises += now <= last + 1e-13 * std::abs(last) ? 0 : 1;
     last = now;
   };
-  const Report report =
-      particles::minimise(body, {.tolerance = tolerance, .progress = watch}, strategy);
+  Report report = particles::minimise(body, {.tolerance = tolerance, .progress = watch}, strategy);
   CHECK(rises == 0);
   return report;
 }

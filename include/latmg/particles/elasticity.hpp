@@ -11,8 +11,7 @@
 #include "latmg/particles/detail/coarse_energy.hpp"
 #include "latmg/particles/system.hpp"
 
-namespace latmg {
-namespace particles {
+namespace latmg::particles {
 
 /// The coefficients of the equations of elasticity, −Σ (C_{aibj} + δ_ab σ_ij) ∂_i ∂_j u_b = f_a.
 /// They are those of a uniform deformation, which are the true ones if every particle is a centre
@@ -125,5 +124,4 @@ class Elasticity {
   Moments moments_{};  // of a unit volume
 };
 
-}  // namespace particles
-}  // namespace latmg
+}  // namespace latmg::particles

@@ -196,6 +196,7 @@ class StencilRows {
         out[i] = product(line, i);
       }
     } else {
+      // NOLINTNEXTLINE(bugprone-branch-clone): on a line the two shapes are the same
       shape_ == StencilShape::star ? apply_inside<2 * D + 1>(out, line)
                                    : apply_inside<most_points>(out, line);
     }
