@@ -129,13 +129,12 @@ TEST_CASE("spare test vectors let a smaller coarse level serve") {
   CHECK(with_spare(8) <= 0.8 * with_spare(0));
 
   const Schwinger large(gauge::generate<U1>(Lattice<2>({1024, 1024})), 0.0001);
-  const auto kept_and_spare = [](const Schwinger& a) {
-    const auto steps = dirac::plan_multigrid(a).coarsening.steps;
-    REQUIRE(steps.size() == 1);
-    return std::array{steps[0].vectors, steps[0].spare_vectors};
+  const auto plans = [](const Schwinger& a, int kept, int spare) {
+    const int degree = detail::rounded(100 * detail::roughness(a.plaquette()), 1);
+    return dirac::plan_multigrid(a).coarsening == transfer::Adaptive{{{16, kept, degree, spare}}};
   };
-  CHECK(kept_and_spare(op) == std::array{12, 0});
-  CHECK(kept_and_spare(large) == std::array{8, 8});
+  CHECK(plans(op, 12, 0));
+  CHECK(plans(large, 8, 8));
 }
 
 TEST_CASE("separate solvers run in separate threads, even if they share links and a set-up") {
