@@ -135,10 +135,10 @@ double solution(Counters& counters, Links links, double mass, int order) {
   });
 }
 
-/// A change of a link and then a column, or a proposal that is accepted; as many a site at each
-/// size.
+/// A change of a link and then a column or the entry at that link, or a proposal that is accepted;
+/// as many a site at each size.
 template <class State>
-double inverse(Counters& counters, Links links, double mass) {
+double inverse(Counters& counters, Links links, double mass, bool whole_column = false) {
   constexpr bool is_determinant = std::same_as<State, update::Determinant>;
   const Lattice<2> lattice = links.lattice();
   State state(Op(links, mass));
@@ -150,7 +150,8 @@ double inverse(Counters& counters, Links links, double mass) {
       state.accept(state.propose(c.x, c.axis, c.sign * link_step));
     } else {
       state.rotate_link(c.x, c.axis, c.sign * link_step);
-      static_cast<void>(state.column(c.x));
+      const Coord<2> end = lattice.coord(lattice.neighbour(c.x, c.axis, 1));
+      benchmark::DoNotOptimize(whole_column ? state.column(c.x).at(end) : state.entry(end, c.x));
     }
   }
   const double seconds = watch.seconds() / static_cast<double>(count);
@@ -190,17 +191,18 @@ const bool registered = [] {
     add(name, order < 0 ? "any" : "m = 0.01", 1024,
         [order = order](Counters& c, Index side) { return poisson(c, side, order); });
   }
-  for (int kind = 0; kind < 5; ++kind) {
+  for (int kind = 0; kind < 6; ++kind) {
     for (const double beta : {0, 2000, 6}) {
       for (const double mass : {0.1, 0.01}) {
-        constexpr std::array names{"Dirac, source", "Dirac, order 2", "Dirac, link", "Inverse",
-                                   "Determinant"};
+        constexpr std::array names{"Dirac, source",   "Dirac, order 2", "Dirac, link",
+                                   "Inverse, column", "Inverse, entry", "Determinant"};
         add(names[kind], concat(beta > 0 ? concat("β = ", beta) : "vacuum", ", m = ", mass),
             kind < 3 ? 1024 : 256, [=](Counters& counters, Index side) {
               return kind < 3
                          ? solution(counters, field(side, beta), mass, std::array{0, 2, -1}[kind])
-                     : kind == 3 ? inverse<update::Inverse>(counters, field(side, beta), mass)
-                                 : inverse<update::Determinant>(counters, field(side, beta), mass);
+                     : kind < 5
+                         ? inverse<update::Inverse>(counters, field(side, beta), mass, kind == 3)
+                         : inverse<update::Determinant>(counters, field(side, beta), mass);
             });
       }
     }

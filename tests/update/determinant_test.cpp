@@ -103,6 +103,57 @@ TEST_CASE("a column holds its far entries on coarse levels") {
         }) == 0);
 }
 
+TEST_CASE("the light cone's bounds hold at every step") {
+  const auto [beta, mass] =
+      GENERATE(std::pair{0.0, 0.1}, std::pair{6.0, 0.02}, std::pair{0.5, 1.0});
+  CAPTURE(beta, mass);
+  const Links links = test::u1_field({26, 20}, beta);
+  const Lattice<2>& lattice = links.lattice();
+  const Eigen::MatrixXcd exact = test::dense_staggered(links, mass).inverse();
+  const detail::StaggeredLevels field(dirac::Staggered(links, mass), {});
+  detail::LightCone cone(lattice, 100);
+  REQUIRE(cone.steps() == 8);
+  double worst = 0;
+  for (Index link = 0; link < 2 * lattice.volume(); link += 7) {
+    const Index x = link / 2;
+    const int mu = static_cast<int>(link % 2);
+    const Index y = lattice.neighbour(lattice.coord(x), mu, 1);
+    CHECK(
+        !cone.evaluate(field.levels()[0], lattice.coord(x), mu, [&](const detail::LinkEntries& g) {
+          worst = std::max({worst, std::abs(g.across - exact(y, x)) / g.across_error,
+                            std::abs(g.here - exact(x, x)) / g.here_error,
+                            std::abs(g.there - exact(y, y)) / g.there_error});
+          return false;
+        }));
+  }
+  CHECK(worst <= 1);
+  CHECK(worst > 0.3);
+}
+
+TEST_CASE("entries and changes at a link need no column when the mass is large") {
+  const dirac::Staggered op(test::u1_field({128, 96}, GENERATE(0, 6)), 0.15);
+  const Lattice<2>& lattice = op.lattice();
+  update::Inverse inverse(op);
+  for (const Coord<2>& y : {Coord<2>{0, 0}, {127, 95}, {5, 40}}) {
+    auto exact = op.make_vector();
+    auto source = exact;
+    source(y) = 1;
+    REQUIRE(dirac::EvenOddCg(op).solve(exact, source).converged());
+    for (int k = 0; k < 6; ++k) {
+      const Index x = lattice.neighbour(y, k % 2, k / 2 - 1);
+      CHECK(std::abs(inverse.entry(lattice.coord(x), y) - exact[x]) <= 1e-3);
+    }
+  }
+  CHECK(inverse.statistics().site_operations < 18 * 25'000);
+  update::Determinant determinant(op);
+  determinant.accept(determinant.propose({127, 95}, 1, 2.5));
+  CHECK(determinant.statistics().site_operations < 30'000);
+  CHECK_THAT(determinant.total_change(),
+             test::WithinAbs(dirac::log_abs_det(dirac::Staggered(determinant.links(), 0.15)) -
+                                 dirac::log_abs_det(op),
+                             2e-3));
+}
+
 TEST_CASE("each change of the determinant is that of a dense matrix") {
   const auto [beta, mass] =
       GENERATE(std::pair{0.0, 0.01}, std::pair{6.0, 0.1}, std::pair{1.0, 1e-3});

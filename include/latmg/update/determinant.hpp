@@ -4,6 +4,7 @@
 
 #include <cmath>
 #include <complex>
+#include <optional>
 
 #include "latmg/update/detail/column_solver.hpp"
 
@@ -41,33 +42,20 @@ class Determinant : public detail::ColumnUser {
     const Index from = detail::checked_site(solver_.field.lattice(), x);
     detail::require_axis<2>(mu);
     detail::require_change(angle);
-    const Index to = solver_.field.lattice().neighbour(x, mu, 1);
     const std::complex<double> a = solver_.field.hop_change(from, mu, angle);
-    Proposal proposal(x, mu, angle, accepted_);
     ++solver_.statistics.updates;
+    std::optional<detail::LinkEntries> g = solver_.link_entries(
+        x, mu, accuracy_,
+        [&](const detail::LinkEntries& some) { return error(a, some) <= accuracy_; });
     // Near a zero of the determinant the logarithm magnifies errors, and a second round follows.
-    for (double tolerance = 0.7 * accuracy_;;) {
-      const detail::NestedBoxes first = solver_.column(from, tolerance);
-      // With coarse levels the second column gives only D⁻¹(y, y), whose error counts for little.
-      const double weight = std::abs(a * first.at(from)) / 2;
-      const double second_tolerance =
-          levels() > 1 ? std::max(tolerance, 0.1 * tolerance / (weight + tolerance)) : tolerance;
-      const detail::NestedBoxes second = solver_.column(to, second_tolerance);
-      const std::complex<double> hop = a * first.improved_at(to, second);
-      const double here = std::abs(first.improved_at(from, first).real());
-      const double there = std::abs(second.improved_at(to, second).real());
-      const double ratio = std::norm(1.0 + hop) + std::norm(a) * here * there;
-      const double error = (tolerance * (2 * std::abs(1.0 + hop) +
-                                         std::abs(a) * (there + second_tolerance + tolerance)) +
-                            second_tolerance * std::abs(a) * here) /
-                           (2 * ratio);
-      if (error <= accuracy_) {
-        proposal.change_ = std::log(ratio);
-        proposal.first_order_ = 2 * hop.real();
-        return proposal;
-      }
-      tolerance *= std::max(0.7 * accuracy_ / error, 1e-3);
+    for (double tolerance = 0.7 * accuracy_; !g || error(a, *g) > accuracy_;) {
+      g = from_columns(from, solver_.field.lattice().neighbour(x, mu, 1), std::abs(a), tolerance);
+      tolerance *= std::max(0.7 * accuracy_ / error(a, *g), 1e-3);
     }
+    Proposal proposal(x, mu, angle, accepted_);
+    proposal.change_ = std::log(ratio(a, *g));
+    proposal.first_order_ = 2 * (a * g->across).real();
+    return proposal;
   }
 
   /// \throws InvalidArgument if a link has changed since the proposal was made.
@@ -84,6 +72,33 @@ class Determinant : public detail::ColumnUser {
   [[nodiscard]] double total_change() const { return total_; }
 
  private:
+  /// What the determinant is multiplied by if the hop changes by a.
+  static double ratio(std::complex<double> a, const detail::LinkEntries& g) {
+    return std::norm(1.0 + a * g.across) + std::norm(a) * g.here * g.there;
+  }
+
+  /// Of its logarithm, over 2|a|.
+  static double error(std::complex<double> a, const detail::LinkEntries& g) {
+    return (g.across_error * (2 * std::abs(1.0 + a * g.across) + std::abs(a) * g.across_error) +
+            std::abs(a) * (g.here_error * (g.there + g.there_error) + g.there_error * g.here)) /
+           (2 * ratio(a, g));
+  }
+
+  detail::LinkEntries from_columns(Index from, Index to, double step, double tolerance) {
+    const detail::NestedBoxes first = solver_.column(from, tolerance);
+    // With coarse levels the second column gives only D⁻¹(y, y), whose error counts for little.
+    const double weight = step * std::abs(first.at(from)) / 2;
+    const double second_tolerance =
+        levels() > 1 ? std::max(tolerance, 0.1 * tolerance / (weight + tolerance)) : tolerance;
+    const detail::NestedBoxes second = solver_.column(to, second_tolerance);
+    return {first.improved_at(to, second),
+            std::abs(first.improved_at(from, first).real()),
+            std::abs(second.improved_at(to, second).real()),
+            tolerance,
+            tolerance,
+            second_tolerance};
+  }
+
   double total_ = 0;
   Index accepted_ = 0;
 };

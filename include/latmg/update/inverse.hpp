@@ -40,9 +40,13 @@ class Inverse : public detail::ColumnUser {
     return Column(solver_.column(detail::checked_site(solver_.field.lattice(), y), accuracy_));
   }
 
-  /// D⁻¹(x, y). The last column is kept, so it is y that should change least often.
+  /// D⁻¹(x, y). The last column is kept, so it is y that should change least often. If x is y or
+  /// next to it, and the mass is not small, no column is needed.
   [[nodiscard]] std::complex<double> entry(const Coord<2>& x, const Coord<2>& y) {
     if (!last_ || last_->first != y) {
+      if (const std::optional<std::complex<double>> value = near_entry(x, y)) {
+        return *value;
+      }
       last_.emplace(y, column(y));
     }
     return last_->second.at(x);
@@ -59,6 +63,27 @@ class Inverse : public detail::ColumnUser {
   }
 
  private:
+  std::optional<std::complex<double>> near_entry(const Coord<2>& x, const Coord<2>& y) {
+    const Lattice<2>& lattice = solver_.field.lattice();
+    const Index row = detail::checked_site(lattice, x);
+    const Index column = detail::checked_site(lattice, y);
+    for (int mu = 0; mu < 2; ++mu) {
+      const bool behind = lattice.neighbour(x, mu, 1) == column;
+      if (row != column && !behind && lattice.neighbour(y, mu, 1) != row) {
+        continue;
+      }
+      const std::optional<detail::LinkEntries> g =
+          solver_.link_entries(behind ? x : y, mu, accuracy_, [&](const detail::LinkEntries& some) {
+            return (row == column ? some.here_error : some.across_error) <= accuracy_;
+          });
+      if (!g) {
+        break;
+      }
+      return row == column ? g->here : behind ? -std::conj(g->across) : g->across;
+    }
+    return std::nullopt;
+  }
+
   std::optional<std::pair<Coord<2>, Column>> last_;
 };
 

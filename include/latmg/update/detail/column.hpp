@@ -39,6 +39,11 @@ class NestedBoxes {
       : levels_(std::move(levels)),
         boxes_{{{}, whole.lattice().extents(), {whole.data(), whole.data() + whole.size()}}} {}
 
+  /// For `improved_at`, of a column on the whole lattice.
+  void keep_residual(const Field<Complex, 2>& whole) {
+    residual_.assign(whole.data(), whole.data() + whole.size());
+  }
+
   [[nodiscard]] const Lattice<2>& lattice() const { return levels_->front().lattice; }
 
   [[nodiscard]] Complex at(Index site) const {

@@ -7,6 +7,7 @@
 #include <optional>
 
 #include "latmg/update/detail/column.hpp"
+#include "latmg/update/detail/light_cone.hpp"
 #include "latmg/update/detail/staggered_levels.hpp"
 
 namespace latmg::detail {
@@ -19,7 +20,11 @@ class ColumnSolver {
 
  public:
   ColumnSolver(const StaggeredLevels::Op& op, const update::Options& options, LocalGoal goal)
-      : field(op, options), accuracy_(options.accuracy), goal_(goal), solver_(goal) {
+      : field(op, options),
+        accuracy_(options.accuracy),
+        goal_(goal),
+        solver_(goal),
+        cone_(op.lattice(), 128) {
     if (field.levels().size() > 1) {
       static_cast<void>(audit(0, accuracy_));
     }
@@ -42,6 +47,21 @@ class ColumnSolver {
     }
     const std::optional<NestedBoxes> found = local(site, tolerance);
     return found ? *found : global(site, tolerance);
+  }
+
+  /// The entries at a link by the light cone, if the mass lets that make them `enough` for about
+  /// `tolerance`, and sooner than a column would.
+  std::optional<LinkEntries> link_entries(const Coord<2>& x, int mu, double tolerance,
+                                          FunctionRef<bool(const LinkEntries&)> enough) {
+    // A path of 2k hops is damped by exp(−√2 km), and the cone's width does the rest.
+    const double steps = 0.5 * std::log(1 / tolerance) / field.mass();
+    const Index most = std::min<Index>(cone_.steps(), field.levels().size() > 1 ? 64 : 128);
+    if (tolerance < 1e-5 || steps > static_cast<double>(most)) {
+      return std::nullopt;
+    }
+    const std::optional<LinkEntries> found = cone_.evaluate(field.levels()[0], x, mu, enough);
+    charge(cone_.take_operations());
+    return found;
   }
 
  private:
@@ -67,15 +87,21 @@ class ColumnSolver {
     Field<Complex, 2> x(field.lattice());
     Field<Complex, 2> b(field.lattice());
     b[site] = 1;
-    // Half is left for the residual of a local column that is improved with this one.
-    const auto [error, operations] = field.solve(x, b, tolerance / 4);
+    // What `improved_at` leaves is the product of two residuals over the mass.
+    const bool improved = goal_ == LocalGoal::near && field.levels().size() == 1;
+    const double allowed = improved ? std::sqrt(tolerance / field.mass()) : tolerance;
+    const auto [error, operations] = field.solve(x, b, allowed * (improved ? 0.9 : 0.25));
     charge(operations);
     ++statistics.global_solves;
-    if (!(error <= tolerance)) {
+    if (!(error <= allowed)) {
       throw Error(concat("the inverse cannot be had to the accuracy ", accuracy_, " at the mass ",
                          field.mass()));
     }
-    return {field.shared_levels(), x};
+    NestedBoxes column(field.shared_levels(), x);
+    if (improved) {
+      column.keep_residual(field.residual(x, b));
+    }
+    return column;
   }
 
   NestedBoxes audit(Index site, double tolerance) {
@@ -110,6 +136,7 @@ class ColumnSolver {
   double accuracy_;
   LocalGoal goal_;
   LocalSolver<Complex, 2> solver_;
+  LightCone cone_;
   double safety_ = 1.5;
   double estimated_ = 0;
   double work_ = 0;

@@ -98,6 +98,15 @@ class StaggeredLevels {
             (report.iterations + 4.0) * static_cast<double>(x.size())};
   }
 
+  /// b − Dx.
+  [[nodiscard]] Field<Complex, 2> residual(const Field<Complex, 2>& x,
+                                           const Field<Complex, 2>& b) const {
+    Field<Complex, 2> r(lattice());
+    (solver_ ? solver_->op() : op()).apply(r, x);
+    latmg::axpby(r, 1.0, b, -1.0);
+    return r;
+  }
+
  private:
   /// Brings a value to x from `steps` along an axis, with the boundary's phase.
   [[nodiscard]] Complex carried(const GaugeField<U1, 2>& links, Coord<2> x, int axis,
