@@ -44,7 +44,11 @@ class MatrixField {
 
   [[nodiscard]] Matrix get(Index i) const { return matrix_at<G::colours>(&values_[i * entries]); }
   void put(Index i, const Matrix& u) {
-    std::copy_n(u.entries.begin(), entries, &values_[i * entries]);
+    // By parts: a wider copy would stall on the parts that have just been computed.
+#pragma GCC unroll 9
+    for (int k = 0; k < entries; ++k) {
+      values_[i * entries + k] = {u.entries[k].real(), u.entries[k].imag()};
+    }
   }
 
  private:

@@ -97,11 +97,20 @@ gauge::Fixing<G, D, Comm> find_landau(const GaugeField<G, D, Comm>& links,
     if (const auto given = state.measure();
         given.theta > 1e-4 && extents[0] > 1 && extents[1] > 1) {
       // Vortices are placed on the whole field, by every rank alike.
-      GaugeTransformation<G, D, Comm> start(links.lattice());
-      scatter(start.view(), nearly_landau(GaugeField<G, D>(gather(links.view()).view())).view());
-      state.set(start);
+      const Field<double, 2> angles = [&] {
+        if constexpr (Comm::distributed) {
+          return nearly_landau(gather(links.view()));
+        } else {
+          return nearly_landau(links.view());
+        }
+      }();
+      state.set([&](const Coord<D>& x) {
+        const double angle = angles[links.lattice().global_index(x)];
+        const auto rounded = static_cast<float>(angle - whole_turns(angle));
+        return U1::reunitarised({{std::complex<double>(std::polar(1.0F, rounded))}});
+      });
       if (state.measure().link_trace < given.link_trace) {
-        state.set(GaugeTransformation<G, D, Comm>(links.lattice()));
+        state.set([](const Coord<D>&) { return U1::Matrix::identity(); });
       }
     }
   }

@@ -4,6 +4,7 @@
 
 #include <array>
 #include <cmath>
+#include <concepts>
 #include <span>
 #include <vector>
 
@@ -65,9 +66,10 @@ class FixingState {
 
   [[nodiscard]] const Lattice<D, Comm>& lattice() const { return lattice_; }
 
-  void set(const GaugeTransformation<G, D, Comm>& g) {
-    for_each_site(lattice_,
-                  [&](Index site, const Coord<D>& x) { put(&g_[place_of(x)], g.at(site)); });
+  /// g(x) ← value(x).
+  template <std::invocable<const Coord<D>&> Value>
+  void set(const Value& value) {
+    for_each_site(lattice_, [&](Index, const Coord<D>& x) { put(&g_[place_of(x)], value(x)); });
   }
 
   [[nodiscard]] GaugeTransformation<G, D, Comm> transformation() const {

@@ -22,13 +22,14 @@ inline double whole_turns(double angle) { return two_pi * std::rint(angle * (1 /
 /// them: A_μ(x) ← A_μ(x) + B(x) − B(x + μ), up to whole turns.
 class RealGauge {
  public:
-  explicit RealGauge(const GaugeField<U1, 2>& links)
+  explicit RealGauge(const GaugeField<U1, 2>& links) : RealGauge(links.view()) {}
+  explicit RealGauge(FieldView<const std::complex<double>, 2> links)
       : phases(links.lattice(), 2),
         angles(links.lattice()),
         n0_(links.lattice().extent(0)),
         n1_(links.lattice().extent(1)) {
     parallel_for(phases.size(), phases.size() * site_work,
-                 [&, u = links.view()](Index i) { phases[i] = std::arg(u[i]); });
+                 [&](Index i) { phases[i] = std::arg(links[i]); });
   }
 
   [[nodiscard]] double curl(Index j, Index k) const {
@@ -49,11 +50,18 @@ class RealGauge {
   /// equal the curl modulo 2π. Going to an axial gauge first makes the result, and its rounding,
   /// independent of the gauge that the links came in.
   void unwrap(const Field<double, 2>& target) {
-    for (Index site = 1; site < angles.size(); ++site) {
-      const Index from = site % n1_ == 0 ? site - n1_ : site - 1;
-      const double angle = angles[from] + phases[2 * from + (site % n1_ == 0 ? 0 : 1)];
-      angles[site] = angle - whole_turns(angle);
+    const auto carry = [&](Index from, int mu, Index to) {
+      const double angle = angles[from] + phases[2 * from + mu];
+      angles[to] = angle - whole_turns(angle);
+    };
+    for (Index j = 1; j < n0_; ++j) {
+      carry((j - 1) * n1_, 0, j * n1_);
     }
+    parallel_for(n0_, angles.size(), [&](Index j) {
+      for (Index site = j * n1_; site + 1 < (j + 1) * n1_; ++site) {
+        carry(site, 1, site + 1);
+      }
+    });
     add_gradient(angles);
     parallel_for(phases.size(), phases.size(),
                  [&](Index i) { phases[i] -= whole_turns(phases[i]); });

@@ -11,6 +11,7 @@
 #include <array>
 #include <cmath>
 #include <numbers>
+#include <utility>
 
 #include "latmg/gauge/detail/linear_gauge.hpp"
 
@@ -59,15 +60,21 @@ class VortexPlacement {
       std::array<float, 2> extreme{HUGE_VALF, -HUGE_VALF};
       for (Index j = place[0] * side; j < std::min(n[0], (place[0] + 1) * side); ++j) {
         const float* row = &psi_[site({j + shift, 0})];
-        for (Index k = place[1] * side, end = std::min(n[1], k + side); k < end; ++k) {
-          const float value = row[wrap(k + shift, n[1])];
-          if (value < extreme[0]) [[unlikely]] {
-            extreme[0] = value;
-            where[0] = {j + shift, k + shift};
-          }
-          if (value > extreme[1]) [[unlikely]] {
-            extreme[1] = value;
-            where[1] = {j + shift, k + shift};
+        // The square may wrap, so a row of it is up to two runs.
+        const Index first = place[1] * side + shift;
+        const Index end = std::min(n[1], (place[1] + 1) * side) + shift;
+        for (Index k = first; k < end;) {
+          const Index offset = k / n[1] * n[1];
+          for (const Index stop = std::min(end, offset + n[1]); k < stop; ++k) {
+            const float value = row[k - offset];
+            if (value < extreme[0]) [[unlikely]] {
+              extreme[0] = value;
+              where[0] = {j + shift, k};
+            }
+            if (value > extreme[1]) [[unlikely]] {
+              extreme[1] = value;
+              where[1] = {j + shift, k};
+            }
           }
         }
       }
@@ -92,14 +99,15 @@ class VortexPlacement {
   Field<float, 2> psi_;
 };
 
-inline GaugeTransformation<U1, 2> nearly_landau(const GaugeField<U1, 2>& links) {
+/// The angles of the transformation.
+inline Field<double, 2> nearly_landau(FieldView<const std::complex<double>, 2> links) {
   RealGauge gauge(links);
   Field<double, 2> target = gauge.flux();
   VortexPlacement(target).place();
   gauge.unwrap(target);
   static_cast<void>(gauge.remove_divergence(1e-6, {}));  // it is only a start
   gauge.centre();
-  return gauge.transformation();
+  return std::move(gauge.angles);
 }
 
 }  // namespace latmg::detail
