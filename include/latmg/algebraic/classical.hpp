@@ -10,7 +10,6 @@
 #include <numeric>
 #include <optional>
 #include <span>
-#include <vector>
 
 #include "latmg/algebraic/operator.hpp"
 #include "latmg/core/detail/buffer.hpp"
@@ -68,7 +67,7 @@ class PriorityBuckets {
 
   Point points_;
   Point top_ = 0;
-  std::vector<Link> links_;  // the points, and then the head of each ring
+  LargeVector<Link> links_;  // the points, and then the head of each ring
 };
 
 template <RealScalar T>
@@ -153,13 +152,13 @@ class ClassicalCoarsening {
   /// Makes coarse the point on which most others depend, and those fine, until all are decided.
   void split() {
     const auto n = static_cast<std::int32_t>(a_.rows());
-    std::vector<Index> starts(n + 2);
+    LargeVector<Index> starts(n + 2);
     for (std::int32_t i = 0; i < n; ++i) {
       for_each_strong(i, [&](Index j, T) { ++starts[j + 2]; });
     }
     PriorityBuckets queue(n, 2 * *std::max_element(starts.begin(), starts.end()));
     std::partial_sum(starts.begin(), starts.end(), starts.begin());
-    std::vector<std::int32_t> dependants(starts.back());
+    LargeVector<std::int32_t> dependants(starts.back());
     for (std::int32_t i = 0; i < n; ++i) {
       for_each_strong(i, [&](Index j, T) { dependants[starts[j + 1]++] = i; });
     }
@@ -217,8 +216,8 @@ class ClassicalCoarsening {
   }
 
   const SparseRows<T>& a_;
-  std::vector<T> bounds_;              // a coupling is strong if it is at least this negative
-  std::vector<std::int32_t> numbers_;  // on the coarse level
+  LargeVector<T> bounds_;              // a coupling is strong if it is at least this negative
+  LargeVector<std::int32_t> numbers_;  // on the coarse level
   std::int32_t count_ = 0;
 };
 

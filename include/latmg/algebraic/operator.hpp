@@ -75,21 +75,21 @@ class SparseOperator {
 
  private:
   struct Data {
-    detail::SparseRows<T> rows;
-    std::vector<T> inverses;  // of the diagonal
+    detail::ScheduledRows<T> rows;
+    detail::LargeVector<T> inverses;  // of the diagonal
     detail::NearNull<T> near_null;
   };
 
   friend class detail::SparseTransfer<T>;
 
   SparseOperator(detail::SparseRows<T> rows, detail::NearNull<T> near_null) {
-    std::vector<T> inverses(rows.rows());
+    detail::LargeVector<T> inverses(rows.rows());
     detail::parallel_for(rows.rows(), rows.entries(), [&](Index row) {
       const T diagonal = rows.at(row, row);
       inverses[row] = diagonal == T{} ? T{} : T{1} / diagonal;
     });
     data_ = std::make_shared<const Data>(
-        Data{std::move(rows), std::move(inverses), std::move(near_null)});
+        Data{detail::ScheduledRows<T>(std::move(rows)), std::move(inverses), std::move(near_null)});
   }
 
   friend const Data& data_of(const SparseOperator& a) { return *a.data_; }
@@ -97,15 +97,12 @@ class SparseOperator {
     return {std::move(rows), {}};
   }
 
-  /// For relax::GaussSeidel.
+  /// For relax::GaussSeidel. Nearby rows of equal length go together.
   friend void sweep_in_order(const SparseOperator& a, T* x, const T* b, double omega,
                              bool forward) {
-    const Data& data = *a.data_;
-    for (Index i = 0, n = a.size(); i < n; ++i) {
-      const Index row = forward ? i : n - 1 - i;
-      x[row] += detail::times(static_cast<RealOf<T>>(omega) * data.inverses[row],
-                              b[row] - data.rows.product(row, x));
-    }
+    a.data_->rows.sweep(forward, x, [=, inverses = a.data_->inverses.data()](Index row, T sum) {
+      x[row] += detail::times(static_cast<RealOf<T>>(omega) * inverses[row], b[row] - sum);
+    });
   }
 
   template <class Matrix>
@@ -157,8 +154,8 @@ class SparseTransfer {
   }
 
  private:
-  SparseRows<T> up_;
-  SparseRows<T> down_;
+  ScheduledRows<T> up_;
+  ScheduledRows<T> down_;
   NearNull<T> near_null_;
 };
 

@@ -116,7 +116,7 @@ class FloatingPieces {
   }
 
  private:
-  std::vector<std::int32_t> piece_of_;  // −1 in a piece that is held
+  LargeVector<std::int32_t> piece_of_;  // −1 in a piece that is held
   std::vector<double> sizes_;
   std::vector<Index> roots_;
 };

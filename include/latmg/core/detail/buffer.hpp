@@ -11,6 +11,7 @@
 #include <memory>
 #include <new>
 #include <utility>
+#include <vector>
 
 #if defined(__linux__)
 #include <sys/mman.h>
@@ -20,6 +21,43 @@
 #include "latmg/core/types.hpp"
 
 namespace latmg::detail {
+
+inline constexpr Index huge_page = Index{2} << 20;
+
+/// Memory for std::free that starts on a cache line, and is in huge pages if it is large enough.
+inline char* allocate_pages(Index bytes) {
+  const Index alignment = bytes >= huge_page ? huge_page : 64;
+  auto* memory = static_cast<char*>(
+      std::aligned_alloc(alignment, round_up(std::max<Index>(bytes, 1), alignment)));
+  if (memory == nullptr) {
+    throw std::bad_alloc();
+  }
+#if defined(MADV_HUGEPAGE)
+  if (alignment == huge_page) {
+    ::madvise(memory, bytes / huge_page * huge_page, MADV_HUGEPAGE);
+  }
+#endif
+  return memory;
+}
+
+template <class T>
+struct PageAllocator {
+  using value_type = T;  // NOLINT(readability-identifier-naming)
+
+  PageAllocator() = default;
+  template <class U>
+  explicit PageAllocator(const PageAllocator<U>& /*other*/) {}
+
+  T* allocate(std::size_t count) {
+    return reinterpret_cast<T*>(allocate_pages(static_cast<Index>(count * sizeof(T))));
+  }
+  void deallocate(T* memory, std::size_t /*count*/) { std::free(memory); }
+  bool operator==(const PageAllocator&) const = default;
+};
+
+/// A vector that may grow large.
+template <class T>
+using LargeVector = std::vector<T, PageAllocator<T>>;
 
 /// A zero-initialised array of trivially copyable T that starts on a cache line. One line before
 /// and after it may be read, so that kernels can load a shifted pack and discard the stray lane.
@@ -34,21 +72,12 @@ class Buffer {
     }
     const Index payload = round_up(size * Index{sizeof(T)}, line);
     const Index lead = line + (payload >= page ? next_stagger() : 0);
-    const Index alignment = payload >= huge_page ? huge_page : line;
     const Index bytes = lead + payload + line;
-    memory_.reset(static_cast<char*>(std::aligned_alloc(alignment, round_up(bytes, alignment))));
-    if (!memory_) {
-      throw std::bad_alloc();
-    }
-#if defined(MADV_HUGEPAGE)
-    if (alignment == huge_page) {
-      ::madvise(memory_.get(), bytes / huge_page * huge_page, MADV_HUGEPAGE);
-    }
-#endif
+    memory_.reset(allocate_pages(bytes));
     // The threads that will work on each part touch it first, which places it on their NUMA node.
     parallel_ranges((bytes + touch - 1) / touch, bytes / 8, [&](Index begin, Index end) {
       clear(memory_.get() + begin * touch, std::min(end * touch, bytes) - begin * touch,
-            alignment != huge_page);
+            bytes < huge_page);
     });
     data_ = reinterpret_cast<T*>(memory_.get() + lead);
   }
@@ -74,7 +103,6 @@ class Buffer {
   static constexpr Index line = 64;
   static constexpr Index page = 4096;
   static constexpr Index touch = 16 * page;
-  static constexpr Index huge_page = Index{2} << 20;
 
   /// Successive arrays start at different offsets, or the same element of each would fall into
   /// the same cache set.

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cstdint>
 #include <iterator>
 #include <limits>
@@ -11,6 +12,7 @@
 #include <utility>
 #include <vector>
 
+#include "latmg/core/detail/buffer.hpp"
 #include "latmg/core/detail/eigen.hpp"
 #include "latmg/core/detail/simd.hpp"
 #include "latmg/core/operator.hpp"
@@ -22,9 +24,9 @@ namespace latmg::detail {
 template <Scalar T>
 struct SparseRows {
   Index width = 0;
-  std::vector<Index> starts{0};
-  std::vector<std::int32_t> columns;
-  std::vector<T> values;
+  LargeVector<Index> starts{0};
+  LargeVector<std::int32_t> columns;
+  LargeVector<T> values;
 
   [[nodiscard]] Index rows() const { return std::ssize(starts) - 1; }
   [[nodiscard]] Index entries() const { return starts.back(); }
@@ -66,12 +68,6 @@ struct SparseRows {
     return (k < end ? even + times(values[k], x[columns[k]]) : even) + odd;
   }
 
-  /// Calls take(row, that row times x), on several threads.
-  template <class Take>
-  void multiply(const T* x, const Take& take) const {
-    parallel_for(rows(), entries(), [&](Index row) { take(row, product(row, x)); });
-  }
-
   [[nodiscard]] T at(Index row, Index column) const {
     T found{};
     for_each(row, [&](Index j, T value) { found = j == column ? value : found; });
@@ -80,8 +76,8 @@ struct SparseRows {
 
   /// Its rows have ascending columns.
   [[nodiscard]] SparseRows adjoint() const {
-    SparseRows result{rows(), std::vector<Index>(width + 2), std::vector<std::int32_t>(entries()),
-                      std::vector<T>(entries())};
+    SparseRows result{rows(), LargeVector<Index>(width + 2), LargeVector<std::int32_t>(entries()),
+                      LargeVector<T>(entries())};
     for (const std::int32_t column : columns) {
       ++result.starts[column + 2];
     }
@@ -96,6 +92,70 @@ struct SparseRows {
     result.starts.pop_back();
     return result;
   }
+};
+
+/// A matrix that is to be applied. A loop over a short row ends on a mispredicted branch unless the
+/// row before was as long, so within each block the rows take their turns by length.
+template <Scalar T>
+class ScheduledRows : public SparseRows<T> {
+  static constexpr Index block = 256;
+
+ public:
+  explicit ScheduledRows(SparseRows<T> matrix)
+      : SparseRows<T>(std::move(matrix)), turns_(this->rows()) {
+    parallel_for(blocks(), this->rows(), [&](Index number) {
+      const Index first = number * block;
+      const Index count = std::min(block, this->rows() - first);
+      constexpr Index longest = 12;  // beyond it the branch matters little
+      const auto length = [&](Index i) {
+        return std::min(this->starts[first + i + 1] - this->starts[first + i], longest);
+      };
+      std::array<Index, longest + 2> places{};
+      for (Index i = 0; i < count; ++i) {
+        ++places[length(i) + 1];
+      }
+      std::partial_sum(places.begin(), places.end(), places.begin());
+      for (Index i = 0; i < count; ++i) {
+        turns_[first + places[length(i)]++] = static_cast<std::uint8_t>(i);
+      }
+    });
+  }
+
+  /// Calls take(row, that row times x), on several threads.
+  template <class Take>
+  void multiply(const T* x, const Take& take) const {
+    parallel_for(blocks(), this->entries(),
+                 [&](Index number) { multiply_block(number, true, x, take); });
+  }
+
+  /// The same on one thread, in a fixed order or its reverse, so that `take` may change x.
+  template <class Take>
+  void sweep(bool forward, const T* x, const Take& take) const {
+    for (Index k = 0; k < blocks(); ++k) {
+      multiply_block(forward ? k : blocks() - 1 - k, forward, x, take);
+    }
+  }
+
+ private:
+  [[nodiscard]] Index blocks() const { return (this->rows() + block - 1) / block; }
+
+  template <class Take>
+  [[gnu::flatten]] void multiply_block(Index number, bool forward, const T* x,
+                                       const Take take) const {
+    const Index first = number * block;
+    const Index count = std::min(block, this->rows() - first);
+    const Index size = this->starts[first + count] - this->starts[first];
+    // The hardware cannot foresee this order, so the next block is asked for meanwhile.
+    const Index ahead = this->starts[first] + (forward ? size : -size);
+    for (Index k = 0; k < count; ++k) {
+      prefetch(this->values.data(), ahead + k * size / block);
+      prefetch(this->columns.data(), ahead + k * size / block);
+      const Index row = first + turns_[first + (forward ? k : count - 1 - k)];
+      take(row, this->product(row, x));
+    }
+  }
+
+  LargeVector<std::uint8_t> turns_;
 };
 
 /// The row that is being built. Entries of one column add up.
@@ -125,23 +185,21 @@ class RowSum {
 
   /// Appends the row, without its zeros, and starts another.
   void move_to(SparseRows<T>& matrix) {
-    std::int32_t kept = 0;
     for (std::int32_t k = 0; k < size_; ++k) {
       slots_[columns_[k]] = -1;
-      columns_[kept] = columns_[k];
-      values_[kept] = values_[k];
-      kept += values_[k] != T{} ? 1 : 0;
+      if (values_[k] != T{}) {
+        matrix.columns.push_back(columns_[k]);
+        matrix.values.push_back(values_[k]);
+      }
     }
-    matrix.columns.insert(matrix.columns.end(), columns_.begin(), columns_.begin() + kept);
-    matrix.values.insert(matrix.values.end(), values_.begin(), values_.begin() + kept);
     matrix.starts.push_back(std::ssize(matrix.columns));
     size_ = 0;
   }
 
  private:
-  std::vector<std::int32_t> slots_;
-  std::vector<std::int32_t> columns_;
-  std::vector<T> values_;
+  LargeVector<std::int32_t> slots_;
+  LargeVector<std::int32_t> columns_;
+  LargeVector<T> values_;
   std::int32_t size_ = 0;
 };
 
@@ -162,6 +220,11 @@ SparseRows<T> build_rows(Index rows, Index width, Index entries, const Fill& fil
     for (Index row = rows * k / count; row < rows * (k + 1) / count; ++row) {
       fill(row, sum);
       sum.move_to(part);
+      // If the guess was short, it is better to move a little early than much later.
+      if (part.rows() == rows / count / 8 && 7 * std::ssize(part.values) > entries / count) {
+        part.columns.reserve(12 * part.values.size() * (k == 0 ? count : 1));
+        part.values.reserve(part.columns.capacity());
+      }
     }
   });
   SparseRows<T> matrix = std::move(parts[0]);

@@ -202,8 +202,13 @@ class CellTransfer {
   template <class Visit>
   void for_each_coarse_row(const Row<D>& row, const Visit& visit) const {
     for_each_corner(kind(row.start) & ~1, [&](int corner) {
-      visit(parent(row.start, corner, D - 1),
-            weights_->data() + (row.index * corners + corner) * row_length(fine_));
+      const Index n = row_length(fine_);
+      const Real* run = weights_->data() + (row.index * corners + corner) * n;
+      // The runs in use have gaps between them, which the hardware does not foresee.
+      for (Index i = 0; D > 2 && i < 2 * n; i += 64 / sizeof(Real)) {
+        prefetch(run, 2 * corners * n + i);
+      }
+      visit(parent(row.start, corner, D - 1), run);
     });
   }
 
