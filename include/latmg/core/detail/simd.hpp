@@ -67,12 +67,28 @@ template <class P>
   return value;
 }
 
-/// Starts fetching base[ahead], which need not exist, into the second-level cache.
+/// Starts fetching base[ahead], which need not exist. Intel's processors keep more requests under
+/// way if they go to the second-level cache; AMD's, which alone have SSE4a, do not.
 template <class T>
 [[gnu::always_inline]] inline void prefetch(const T* base, Index ahead) {
+#if defined(__SSE4A__)
+  constexpr int locality = 3;
+#else
+  constexpr int locality = 2;
+#endif
   const std::uintptr_t address = reinterpret_cast<std::uintptr_t>(base) + ahead * sizeof(T);
   // NOLINTNEXTLINE(performance-no-int-to-ptr): a pointer may not be formed past its array.
-  __builtin_prefetch(reinterpret_cast<const void*>(address), 0, 2);
+  __builtin_prefetch(reinterpret_cast<const void*>(address), 0, locality);
+}
+
+/// The pointer, but to the compiler only once `value` is computed. Otherwise it moves a long loop's
+/// prefetches to the top, where they wait for one another, and memory then idles.
+template <class T, class P>
+[[gnu::always_inline]] inline const T* not_before(const T* pointer, [[maybe_unused]] P value) {
+#if defined(__AVX__)
+  asm volatile("" : "+r"(pointer) : "v"(value));
+#endif
+  return pointer;
 }
 
 template <class P>

@@ -61,12 +61,6 @@ class WilsonRows {
       for (int c = 0; c < Spins * N; ++c) {
         const Packed value =
             c < block ? sum[c] : Packed{line.sign * sum[c].re, line.sign * sum[c].im};
-        if constexpr (D > 2) {
-          line.fetch_next(line.out, c, j);
-          for (int k = 0; k < line.terms; ++k) {
-            line.fetch_next(line.term[k], c, j);
-          }
-        }
         squares += line.put(line.with_terms(value, c, j), c, j);
       }
     }
@@ -101,23 +95,51 @@ class WilsonRows {
     }
   }
 
+  /// Memory keeps up only if it is asked evenly. So each of a point's `block` products, once
+  /// `done`, starts to fetch its share of the next links, of the clover terms, and of the next line
+  /// of one field. The rows of the neighbours left out are still in the cache.
+  template <int Point>
+  static void fetch_share(const Line& line, const Real* link, Index j, int product, P done) {
+    const auto share = [&](const Real* reals, Index ahead, int count, int part, int parts) {
+      constexpr int cache_line = 64 / sizeof(Real);
+      const int lines = (count * granule + cache_line - 1) / cache_line;
+      reals = not_before(reals, done);
+#pragma GCC unroll 6
+      for (int k = part * lines / parts; k < (part + 1) * lines / parts; ++k) {
+        prefetch(reals, ahead + k * cache_line);
+      }
+    };
+    share(link, 4 * D * N * N * granule, 2 * N * N, product, block);
+    if constexpr (Point % 2 == 1) {
+      if (const Real* matrices = line.inverse != nullptr ? line.inverse : line.clover) {
+        share(at(matrices, 2 * block * block, j), 0, 2 * block * block, Point / 2 * block + product,
+              D * block);
+      }
+    }
+    if constexpr (D > 2 && Point < 7) {
+      const std::array<const Real*, 7> fields{line.out,     line.term[0],   line.ahead[0],
+                                              line.term[1], line.behind[0], line.term[2],
+                                              line.ahead[1]};
+      if (Point % 2 == 0 || fields[Point] != nullptr) {
+        const Real* field = not_before(fields[Point], done);
+#pragma GCC unroll 2
+        for (int c = product * Spins / upper; c < (product + 1) * Spins / upper; ++c) {
+          line.fetch_next(field, c, j);
+        }
+      }
+    }
+  }
+
   /// The upper half of (1 ∓ γ)ψ is h = upper ∓ e·lower, and its lower half is ∓e†h.
   template <int Mu, bool Back>
   static void add(Spinor& sum, const Line& line, const Real* link, Index j) {
     const auto psi = [&](int c) {
       if constexpr (Mu < D - 1) {
-        if constexpr (D > 2 && 2 * Mu + Back < 3) {  // the other rows are still in the cache
-          line.fetch_next(Back ? line.behind[Mu] : line.ahead[Mu], c, j);
-        }
         return line.get(Back ? line.behind[Mu] : line.ahead[Mu], c, j);
       } else {
         return line.template shifted<true>(Back ? line.previous : line.next, c, j);
       }
     };
-#pragma GCC unroll 9
-    for (int k = 0; k < 2 * N * N * granule; k += 64 / sizeof(Real)) {
-      prefetch(link + k, 4 * D * N * N * granule);
-    }
 #pragma GCC unroll 2
     for (int s = 0; s < upper; ++s) {
       const GammaEntry e = Spins == 1 ? GammaEntry{} : gamma_entry(D, Mu, s);
@@ -140,6 +162,7 @@ class WilsonRows {
           w = {(b == 0 ? re * h[b].re : w.re + re * h[b].re) - im * h[b].im,
                (b == 0 ? re * h[b].im : w.im + re * h[b].im) + im * h[b].re};
         }
+        fetch_share<2 * Mu + Back>(line, link, j, s * N + a, w.re);
         sum[s * N + a] = turned_sum(sum[s * N + a], 0, Real{1}, w);
         if constexpr (Spins > 1) {
           sum[lower + a] = turned_sum(sum[lower + a], (Back ? 4 : 6) - e.power, Real{1}, w);
@@ -165,7 +188,6 @@ class WilsonRows {
           Packed y{};
 #pragma GCC unroll 6
           for (int k = 0; k < block; ++k) {
-            prefetch(m + (i * block + k) * granule, 2 * block * block * granule);
             y = turned_sum(y, 0, load<P>(m + (std::max(i, k) * block + std::min(i, k)) * granule),
                            x[k]);
             if (i != k) {
