@@ -129,7 +129,7 @@ MultigridPlan<DefaultRelaxation<Op>> plan_multigrid(const Op& op) {
   // A restart throws away what GCR has learnt of the few modes that the cycle misses, so keep as
   // many directions as fit a gigabyte. They are allocated only when used.
   const auto unknowns = static_cast<double>(whole.volume() * Op::components);
-  plan.restart = static_cast<int>(std::clamp(1e9 / (32 * unknowns), 32.0, 200.0));
+  plan.restart = static_cast<int>(std::clamp(1e9 / (16 * unknowns), 48.0, 200.0));
   if constexpr (staggered) {
     detail::plan_staggered(plan, whole, Op::Group::colours, op.mass(),
                            detail::roughness(op.plaquette()));

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <optional>
+#include <utility>
 
 #include "latmg/core/detail/search_space.hpp"
 #include "latmg/grid/detail/singular.hpp"
@@ -31,11 +32,14 @@ class Gcr {
 
   /// Improves x, whose residual is r, up to the next restart or until r is below `enough`. It uses
   /// r up. The monitor is told `unit` times its norm.
+  ///
+  /// If it reaches `enough`, the directions stay for the next call, unless `forget` comes first. So
+  /// r can be replaced by a truer one without the cost of a restart.
   template <Preconditioner<A> M>
   void until_restart(const A& a, Out<A> x, Out<A> r, M& preconditioner, Monitor& monitor,
                      double unit = 1, double enough = 0) {
     const WorkCount count(monitor, preconditioner, 1);
-    search_.clear();
+    std::exchange(keep_, false) ? search_.project(r) : search_.clear();
     for (bool go_on = true; go_on && search_.size() < restart_;) {
       preconditioner.precondition(search_.next_direction(a), r);
       if (!search_.advance(a, r)) {
@@ -43,12 +47,16 @@ class Gcr {
       }
       const double remaining = latmg::norm(r);
       go_on = monitor.step(unit * remaining) && remaining > enough;
+      keep_ = remaining <= enough && search_.size() < restart_;
     }
-    search_.finish(x);
+    search_.add_correction(x);
   }
+
+  void forget() { keep_ = false; }
 
  private:
   int restart_;
+  bool keep_ = false;
   std::optional<typename A::Vector> r_;
   SearchSpace<A> search_;
 };

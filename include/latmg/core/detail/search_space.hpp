@@ -62,8 +62,29 @@ class SearchSpace {
     return true;
   }
 
+  /// Starts on another residual with the directions that it has, and removes their images from it.
+  void project(Out<A> r) {
+    for (int first = 0; first < size_; first += group) {
+      const auto images = gather(first, &Slot::image);
+      std::array<Number, group> overlap = dots(images, r);
+      for (int k = 0, j = first; k < group; ++k, ++j) {
+        if (j < size_) {
+          slots_[j].step = overlap[k] / slots_[j].weight;
+        }
+        overlap[k] = j < size_ ? -slots_[j].step : Number{};
+      }
+      combine<true>(r, 1.0, overlap, images);
+    }
+  }
+
   /// Adds to x the correction that the steps so far stand for, and empties the space.
   void finish(Out<A> x) {
+    add_correction(x);
+    clear();
+  }
+
+  /// The first half of that, which `clear` or `project` must follow.
+  void add_correction(Out<A> x) {
     for (int j = size_ - 1; j > 0; --j) {
       for (int i = 0; i < j; ++i) {
         slots_[i].step -= slots_[j].column[i] * slots_[j].step;
@@ -76,7 +97,6 @@ class SearchSpace {
       }
       combine<true>(x, 1.0, steps, gather(first, &Slot::direction));
     }
-    clear();
   }
 
   void clear() { size_ = 0; }

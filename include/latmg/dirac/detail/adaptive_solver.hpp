@@ -116,20 +116,22 @@ class AdaptiveSetup {
   Levels levels_;
 };
 
-/// GCR around the cycle, for some number of right-hand sides at once. For staggered fermions it
-/// runs in double precision, as their condition number needs. For the others it runs in that of the
-/// cycle, and restarts from the true residual after at most five digits.
+/// GCR around the cycle and in its precision, for some number of right-hand sides at once. The
+/// solution gathers in double precision, and every few digits its residual replaces GCR's.
 template <class K, class Setup>
 class AdaptiveIteration {
   using Outer = std::conditional_t<BipartiteOperator<K>, Unreduced<K>, Schur<K>>;
   using V = typename K::Vector;
   using Cycles = typename Setup::Cycles;
-  using Iterated = std::conditional_t<BipartiteOperator<K>, Outer, typename Setup::Fine>;
+  using Fine = typename Setup::Fine;
+  /// A staggered solution can be 1/m times its source, and so has fewer digits to spare.
+  static constexpr double enough = std::same_as<typename Fine::Real, double> ? 0
+                                   : BipartiteOperator<K>                    ? 3e-3
+                                                                             : 1e-5;
 
  public:
-  AdaptiveIteration(const K& kernel, const typename Setup::Fine& narrow,
-                    const typename Setup::Levels& levels, const typename Setup::Plan& plan,
-                    int columns)
+  AdaptiveIteration(const K& kernel, const Fine& narrow, const typename Setup::Levels& levels,
+                    const typename Setup::Plan& plan, int columns)
       : corrections_(Outer(kernel.with_columns(columns))),
         cycle_(Cycles(narrow.with_columns(columns), plan.relax, levels, plan.schedule)),
         gcr_(std::max(plan.restart / columns, std::min(plan.restart, 12))) {}
@@ -138,17 +140,13 @@ class AdaptiveIteration {
   [[nodiscard]] const Cycles& cycles() const { return cycle_.inner(); }
 
   void iterate(V& x, const V& b, Monitor& monitor) {
+    gcr_.forget();
     corrections_.iterate(x, b, monitor, [&](V& d, V& c) {
-      if constexpr (BipartiteOperator<K>) {
-        gcr_.until_restart(corrections_.op(), d, c, cycle_, monitor);
-      } else {
-        const double unit = latmg::norm(c);
-        const double enough = std::same_as<typename Iterated::Real, float> ? 1e-5 : 0;
-        cycle_.on_copies(d, c, [&](Cycles& cycles, auto& z, auto& r) {
-          latmg::set_zero(z);
-          gcr_.until_restart(cycles.op(), z, r, cycles, monitor, unit, enough);
-        });
-      }
+      const double unit = latmg::norm(c);
+      cycle_.on_copies(d, c, [&](Cycles& cycles, auto& z, auto& r) {
+        latmg::set_zero(z);
+        gcr_.until_restart(cycles.op(), z, r, cycles, monitor, unit, enough);
+      });
     });
   }
 
@@ -159,7 +157,7 @@ class AdaptiveIteration {
  private:
   Corrections<Outer> corrections_;
   Narrowed<Cycles> cycle_;
-  Gcr<Iterated> gcr_;
+  Gcr<Fine> gcr_;
 };
 
 }  // namespace latmg::detail
