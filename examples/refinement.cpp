@@ -11,11 +11,11 @@ int main() {
   const auto source = [](Point<2>) { return 0.0; };
   const auto boundary = [](Point<2> p) { return std::sqrt(std::complex(p[0] - 0.5, p[1])).imag(); };
   pde::Refinement<2> u(Mesh<2>::unit_cube(Lattice<2>({7, 7}), Boundary::dirichlet), source,
-                       boundary, {.max_levels = 12, .threshold = 1e-6});
+                       boundary, {.max_refinements = 12, .threshold = 1e-6});
   const Report report = u.solve();
   const double value = u({0.5, 1e-3});
 
-  for (const auto& level : u.levels()) {
+  for (const auto& level : u.hierarchy()) {
     std::cout << level.mesh.lattice() << " sites of spacing " << level.mesh.spacing(0) << '\n';
   }
   std::cout << report << '\n';

@@ -22,7 +22,7 @@ int main() {
 
   // The charge density on a unit square at potential 1.
   const auto plate = Mesh<2>::unit_cube(Lattice<2>({64, 64}), Boundary::neumann);
-  summation::IntegralEquation equation(summation::Transform(plate, summation::Coulomb{}, 1e-4));
+  summation::IntegralEquation equation(summation::Transform(plate, 1e-4, summation::Coulomb{}));
   auto density = equation.op().make_vector();
   const Report report = equation.solve(density, sample(plate, [](const Point<2>&) { return 1; }));
   std::cout << report << "\ncapacitance " << mean(density) << '\n';

@@ -151,7 +151,7 @@ int main(int argc, char** argv) {
   fix.number("--tol", request.tolerance, "The theta to reach");
   fix.number("--max-iterations", request.max_iterations, "Give up after this many iterations");
   fix.number("--omega", request.omega, "The overrelaxation factor; 1 is plain relaxation");
-  fix.output("--transformation", request.transformation,
+  fix.output("--out-transformation", request.transformation,
              "Write the gauge transformation to this .npy file");
 
   return program.run(argc, argv, [&] {

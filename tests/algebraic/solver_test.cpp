@@ -148,6 +148,12 @@ TEST_CASE("small and odd matrices get their dense solutions") {
   }
 }
 
+TEST_CASE("interpolation may keep all its weights") {
+  const Poisson op(Mesh(Lattice<2>({150, 150}), Boundary::dirichlet));
+  CHECK(iterations<double>(test::matrix_of(op), {}, transfer::Classical{.max_weights = 1 << 30}) <=
+        10);
+}
+
 TEST_CASE("an unsuitable matrix gets a clear report") {
   CHECK_REFUSED("square", algebraic::Solver(from_dense(Eigen::MatrixXd::Ones(2, 3))));
   CHECK_REFUSED("not empty", algebraic::Solver(test::Sparse()));
@@ -160,6 +166,8 @@ TEST_CASE("an unsuitable matrix gets a clear report") {
   test::Sparse waves = test::matrix_of(Poisson(Mesh(Lattice<2>({100, 100}), Boundary::dirichlet)));
   Eigen::VectorXd x(3);
   CHECK_REFUSED("3 entries", algebraic::Solver(waves).solve(x, Eigen::VectorXd::Ones(10'000)));
+  x.setOnes(10'000);
+  CHECK_REFUSED("in place", algebraic::SparseOperator<double>(waves).apply(x, x));
   waves.diagonal().array() -= 0.5;
   CHECK_REFUSED("not positive definite", algebraic::Solver(waves));
 }

@@ -49,6 +49,14 @@ TEST_CASE("sums do not depend on the number of threads") {
   CHECK(norm_on(1) == norm_on(3));
 }
 
+TEST_CASE("an exception on any thread reaches the caller") {
+  const test::Threads threads(3);
+  const Index guilty = GENERATE(0, 4, 8);
+  const auto body = [=](Index i) { detail::require(i != guilty, "iteration ", i); };
+  CHECK_REFUSED("iteration", detail::parallel_for(9, 1 << 24, body));
+  CHECK_REFUSED("iteration", detail::balanced_for(9, 1 << 24, body));
+}
+
 TEST_CASE("vectors of different sizes are refused") {
   std::vector<double> x(4);
   const std::vector<double> y(5);

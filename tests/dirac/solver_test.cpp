@@ -50,6 +50,13 @@ TEST_CASE("multigrid takes at most 45 iterations on compact fields with charge")
   }
 }
 
+TEST_CASE("single precision serves down to a mass of 1e-6") {
+  const auto links = charged_field(Coord<2>{64, 64}, 6, GENERATE(1, 2));
+  for (const double mass : {1e-5, 1e-6}) {
+    CHECK(iterations(dirac::multigrid(dirac::Staggered(links, mass))) <= 20);
+  }
+}
+
 TEST_CASE("multigrid converges on rough, smooth and tiny fields") {
   for (const double mass : {0.1, 0.001, 0.0001, -0.01}) {
     CHECK(iterations(dirac::multigrid(dirac::Staggered(charged_field({128, 128}, 2), mass))) <= 60);

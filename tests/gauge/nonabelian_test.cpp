@@ -31,7 +31,7 @@ TEST_CASE("2D SU(2) has its exact plaquette and area law") {
   const double beta = GENERATE(0.7, 4.0);
   CAPTURE(beta);
   auto links = gauge::generate<SU2>(Lattice<2>({16, 15}), {.beta = beta});
-  gauge::HeatBath bath{.beta = beta, .seed = 2, .overrelaxations = 1};
+  gauge::HeatBath bath{.beta = beta, .seed = 2, .reflections = 1};
   std::vector<double> plaquettes;
   std::vector<double> loops;
   for (int i = 0; i < 4000; ++i) {

@@ -189,12 +189,13 @@ TEST_CASE(
   CHECK(Multigrid<Poisson<2>, relax::RedBlack, transfer::Linear>(op).solve(uniform, b).converged());
 
   pde::Refinement<2> refinement(square(7), [](const Point<2>&) { return 0.0; }, singular,
-                                {.max_levels = 9, .threshold = 2e-7});
+                                {.max_refinements = 9, .threshold = 2e-7});
   const Report report = refinement.solve();
   CHECK(report.converged());
   CHECK(report.iterations <= 10);
   CHECK(refinement.sites() <= uniform.size() / 10);
-  CHECK(refinement.levels().front().mesh.length(0) < 0.1);
+  CHECK(refinement.levels() == 10);
+  CHECK(refinement.hierarchy().front().mesh.length(0) < 0.1);
 
   auto exact = sample(op.mesh(), singular);
   auto refined = sample(op.mesh(), refinement);
@@ -219,7 +220,7 @@ TEST_CASE("refinement follows a nonlinear problem's narrow source in three dimen
   };
   pde::Refinement<3, pde::Phi4Term> refinement(
       Mesh<3>::unit_cube(Lattice<3>({5, 5, 5}), Boundary::dirichlet), source, bump,
-      {.max_levels = 4, .threshold = 3e-5, .margin = 2}, term);
+      {.max_refinements = 4, .threshold = 3e-5, .margin = 2}, term);
   CHECK(refinement.solve({.tolerance = 1e-7}).converged());
   CHECK(refinement.sites() < 95 * 95 * 95 / 4);
   CHECK_THAT(refinement({0.4, 0.5, 0.6}), test::WithinAbs(1, 0.01));

@@ -55,6 +55,8 @@ TEST_CASE("a point source radiates the Hankel function") {
                        std::complex(-std::cyl_neumann(0, kr), std::cyl_bessel_j(0, kr)) * 4.0 -
                    1.0) < 0.06);
   }
+  auto same = a.make_vector();
+  CHECK_REFUSED("in place", a.apply(same, same));
   CHECK_REFUSED("four sites", pde::WaveRay(pde::Helmholtz(a.lattice(), 0.3, detail::two_pi)));
 }
 

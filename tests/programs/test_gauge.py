@@ -43,7 +43,7 @@ class Gauge(ProgramTest):
         self.assertEqual(before.shape, (3, 4, 6, 8, 3, 3))
         for condition, axes, method in ("landau", 3, "mg"), ("coulomb", 2, "overrelax"):
             results = self.results("fix", "u.npy", "v.npy", "--condition", condition, "--method", method,
-                                   "--transformation", "g.npy")
+                                   "--out-transformation", "g.npy")
             after, g = np.load(self.folder / "v.npy"), np.load(self.folder / "g.npy")
             self.assertLess(results["theta"], 1e-14)
             self.assertAlmostEqual(theta(after, axes) / results["theta"], 1, 5)

@@ -114,7 +114,7 @@ TEST_CASE("the forces of moving charges are the derivatives of their energy") {
   // A move that mixes the points up makes a new tree.
   summation::NBody<3> bodies(cloud.points, 1e-3);
   cloud.points = test::Cloud<3>(3000, test::Spread::clustered).points;
-  bodies.move(cloud.points);
+  bodies.set_positions(cloud.points);
   const auto found = bodies.interactions(cloud.charges);
   CHECK(std::ranges::max(errors(cloud, summation::Coulomb{}, found.potentials, found.forces, 11)) <
         1e-3);

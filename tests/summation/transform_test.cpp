@@ -54,7 +54,7 @@ std::vector<double> uneven(Index n, double low, double high) {
 
 TEST_CASE("transforms with singular kernels converge to the integrals") {
   const auto on_line = [](Index n) {
-    const summation::Transform transform(unit_cells<1>(n), summation::Logarithmic{}, 1e-7);
+    const summation::Transform transform(unit_cells<1>(n), 1e-7, summation::Logarithmic{});
     auto found = transform.make_vector();
     transform.apply(found, sample(transform.mesh(), [](const Point<1>&) { return 1; }));
     return relative_error(found, sample(transform.mesh(), [](const Point<1>& x) {
@@ -65,7 +65,7 @@ TEST_CASE("transforms with singular kernels converge to the integrals") {
   CHECK(on_line(1000) < 2e-4);
   CHECK(on_line(30'000) < 1e-5);
   for (const Index n : {1, 30, 120}) {
-    const summation::Transform transform(unit_cells<2>(n), summation::Coulomb{}, 1e-5, 2);
+    const summation::Transform transform(unit_cells<2>(n), 1e-5, summation::Coulomb{}, 2);
     auto found = transform.make_vector();
     transform.apply(found, sample(transform.mesh(), [](const Point<2>&) { return 1; }));
     const auto exact =
@@ -73,9 +73,9 @@ TEST_CASE("transforms with singular kernels converge to the integrals") {
     CHECK(relative_error(found, exact) < (n == 1 ? 1e-8 : 0.1 / n));
   }
   CHECK_REFUSED("cannot be integrated",
-                summation::Transform(unit_cells<1>(9), summation::Coulomb{}, 1e-3));
+                summation::Transform(unit_cells<1>(9), 1e-3, summation::Coulomb{}));
   CHECK_REFUSED("periodic",
-                summation::Transform(Mesh<2>(Lattice<2>({4, 4})), summation::Coulomb{}, 1e-3));
+                summation::Transform(Mesh<2>(Lattice<2>({4, 4})), 1e-3, summation::Coulomb{}));
 }
 
 TEST_CASE("transforms with smooth kernels agree with the direct sum") {
@@ -96,21 +96,21 @@ TEST_CASE("transforms with smooth kernels agree with the direct sum") {
     return std::cos(4 * x[0] * y[1] + x[1]) / (1 + y[0] + x[1] * y[1]);
   };
   auto found = u;
-  const summation::SmoothTransform transform(mesh, general, accuracy);
+  const summation::SmoothTransform transform(mesh, accuracy, general);
   transform.apply(found, u);
   CHECK(transform.orders()[1] < 20);
   CHECK(relative_error(found, direct(general)) < accuracy);
-  CHECK_REFUSED(
-      "not finite",
-      summation::SmoothTransform(
-          mesh, [](const Point<2>& x, const Point<2>& y) { return 1 / (x[0] - y[0]); }, accuracy));
+  CHECK_REFUSED("not finite", summation::SmoothTransform(mesh, accuracy,
+                                                         [](const Point<2>& x, const Point<2>& y) {
+                                                           return 1 / (x[0] - y[0]);
+                                                         }));
 }
 
 TEST_CASE("integral equations of the first kind take as many iterations on any mesh") {
   // The charge on a conducting strip is 1/(π √(x(1 − x))) at the potential −log 4.
   for (const Index n : {200, 3000, 20'000}) {
     summation::IntegralEquation equation(
-        summation::Transform(unit_cells<1>(n), summation::Logarithmic{}, 1e-7));
+        summation::Transform(unit_cells<1>(n), 1e-7, summation::Logarithmic{}));
     auto u = equation.op().make_vector();
     const Report report = equation.solve(
         u, sample(equation.op().mesh(), [](const Point<1>&) { return -std::log(4); }), {1e-8});
@@ -123,7 +123,7 @@ TEST_CASE("integral equations of the first kind take as many iterations on any m
   // The capacitance of the unit square is 0.3668.
   for (const Index n : {24, 100}) {
     summation::IntegralEquation equation(
-        summation::Transform(unit_cells<2>(n), summation::Coulomb{}, 1e-4));
+        summation::Transform(unit_cells<2>(n), 1e-4, summation::Coulomb{}));
     auto u = equation.op().make_vector();
     const Report report =
         equation.solve(u, sample(equation.op().mesh(), [](const Point<2>&) { return 1; }), {1e-8});
@@ -137,7 +137,7 @@ TEST_CASE("integral equations of the first kind take as many iterations on any m
 TEST_CASE("an integral equation of the second kind has its exact solution") {
   // u + ∫ e^(−|x − y|) u dy = f, for u = 1.
   summation::IntegralEquation equation(summation::Transform(
-      unit_cells<1>(2000), [](double r) { return std::exp(-r); }, 1e-7, 1));
+      unit_cells<1>(2000), 1e-7, [](double r) { return std::exp(-r); }, 1));
   auto u = equation.op().make_vector();
   const Report report = equation.solve(u, sample(equation.op().mesh(), [](const Point<1>& x) {
                                          return 3 - std::exp(-x[0]) - std::exp(x[0] - 1);

@@ -238,6 +238,9 @@ TEST_CASE("the Schwinger model agrees with Metropolis on the exact determinant")
       i < 500 ? quenched.columns[k].push_back(values[k]) : void();
     }
   }
+  static_assert(detail::HasEngine<mc::CompactU1, relax::HeatBath, transfer::Constant> &&
+                    !detail::HasEngine<mc::Schwinger, relax::HeatBath, transfer::Constant>,
+                "a sampler of the pure gauge theory would ignore the fermions");
   const mc::Series series = test::run_chain(mc::LocalFermions(model, 1), 1500);
   for (const std::string& name : exact.names) {
     const mc::Estimate ours = series.estimate(name, 50);

@@ -166,7 +166,7 @@ TEST_CASE("the gauge stays free of divergence") {
 TEST_CASE("a plaquette move keeps the gauge with no work") {
   const Lattice<2> lattice({16, 16});
   update::DivergenceFree a(Field<double, 2>(lattice, 2));
-  a.change_plaquette({15, 3}, 0.25);
+  a.change_plaquette({15, 3}, 0, 1, 0.25);
   CHECK(a.statistics().site_operations == 0);
   const Field<double, 2> phases = a.flush();
   CHECK(phases({15, 3}, 0) + phases({0, 3}, 1) - phases({15, 4}, 0) - phases({15, 3}, 1) == 1);

@@ -106,7 +106,8 @@ class ClassicalCoarsening {
             });
           }
         });
-    return build_rows<T>(a_.rows(), count_, max_weights * a_.rows(), [&](Index i, RowSum<T>& sum) {
+    const Index likely = std::min(max_weights, 8) * a_.rows();
+    return build_rows<T>(a_.rows(), count_, likely, [&](Index i, RowSum<T>& sum) {
       if (numbers_[i] >= 0) {
         sum.add(numbers_[i], 1);
         return;

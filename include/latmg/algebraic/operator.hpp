@@ -52,6 +52,7 @@ class SparseOperator {
   void apply(Vector& y, const Vector& x) const {
     check(y, "the result");
     check(x, "the argument");
+    detail::require(y.data() != x.data(), "an operator cannot be applied in place");
     data_->rows.multiply(x.data(), [out = y.data()](Index row, T sum) { out[row] = sum; });
   }
 
@@ -59,6 +60,7 @@ class SparseOperator {
     check(r, "the result");
     check(x, "the argument");
     check(b, "the right-hand side");
+    detail::require(r.data() != x.data(), "an operator cannot be applied in place");
     data_->rows.multiply(
         x.data(), [out = r.data(), in = b.data()](Index row, T sum) { out[row] = in[row] - sum; });
   }

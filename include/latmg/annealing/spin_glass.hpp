@@ -86,7 +86,7 @@ SpinGlass edwards_anderson(const Mesh<D>& mesh, std::uint64_t seed,
   std::vector<Coupling> couplings;
   for (Index site = 0; site < lattice.volume(); ++site) {
     const Coord<D> x = lattice.coord(site);
-    Random random(seed, site, detail::step_for(detail::Purpose::noise));
+    Random random(seed, site, detail::step_for(detail::Purpose::couplings));
     for (int axis = 0; axis < D; ++axis) {
       const double strength = random.normal();
       if (lattice.extent(axis) > 1 && mesh.beyond(x, axis, 1) == Boundary::periodic) {

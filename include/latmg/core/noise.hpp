@@ -11,6 +11,7 @@
 #include <span>
 
 #include "latmg/core/detail/functions.hpp"
+#include "latmg/core/error.hpp"
 #include "latmg/core/random.hpp"
 #include "latmg/core/threads.hpp"
 
@@ -85,6 +86,8 @@ void fill_pairs(std::span<double> values, RunStarts starts, std::uint64_t seed, 
   static constexpr Index piece = 1024;
   const Index runs = std::max<Index>(std::ssize(starts), 1);
   const Index length = std::ssize(values) / runs;
+  require(length * runs == std::ssize(values), values.size(), " values do not make ", runs,
+          " equal runs");
   const Index pieces = (length + piece - 1) / piece;
   parallel_for(runs * pieces, 4 * std::ssize(values), [=](Index p) {
     const Index start = starts.empty() ? 0 : starts[p / pieces];

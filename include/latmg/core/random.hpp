@@ -40,7 +40,8 @@ enum class Purpose : std::uint8_t {
   gauge_sweep,
   gauge_charge,
   gauge_transformation,
-  chain
+  chain,
+  couplings
 };
 
 constexpr std::uint64_t step_for(Purpose purpose, std::uint64_t step = 0) {

@@ -4,6 +4,8 @@
 
 #include <algorithm>
 #include <array>
+#include <atomic>
+#include <exception>
 
 #if defined(_OPENMP)
 #include <omp.h>
@@ -43,6 +45,31 @@ inline int threads_for(Index work) {
              : static_cast<int>(std::min<Index>(thread_count(), work / least_work));
 }
 
+/// Carries an exception out of a parallel region, where it would end the process.
+class FirstException {
+ public:
+  template <std::invocable Work>
+  void guard(const Work& work) {
+    try {
+      work();
+    } catch (...) {
+      if (!taken_.exchange(true)) {
+        exception_ = std::current_exception();
+      }
+    }
+  }
+
+  void rethrow() const {
+    if (exception_) {
+      std::rethrow_exception(exception_);
+    }
+  }
+
+ private:
+  std::atomic<bool> taken_ = false;
+  std::exception_ptr exception_;
+};
+
 /// Calls range(begin, end) on pieces of [0, count), one for each thread.
 [[gnu::noinline]] inline void parallel_ranges(Index count, Index work,
                                               FunctionRef<void(Index, Index)> range) {
@@ -52,15 +79,16 @@ inline int threads_for(Index work) {
     return;
   }
 #if defined(_OPENMP)
+  FirstException first;
 #pragma omp parallel for schedule(static) num_threads(threads)
   for (int i = 0; i < threads; ++i) {
-    range(count * i / threads, count * (i + 1) / threads);
+    first.guard([&] { range(count * i / threads, count * (i + 1) / threads); });
   }
+  first.rethrow();
 #endif
 }
 
-/// Calls body(i) for i in [0, count), each thread taking one contiguous range. The body must not
-/// throw.
+/// Calls body(i) for i in [0, count), each thread taking one contiguous range.
 template <std::invocable<Index> Body>
 void parallel_for(Index count, Index work, const Body& body) {
   parallel_ranges(count, work, [&body](Index begin, Index end) {
@@ -76,12 +104,14 @@ void parallel_for(Index count, Index work, const Body& body) {
 [[gnu::noinline]] inline void balanced_for(Index count, Index work, FunctionRef<void(Index)> body) {
   [[maybe_unused]] const int threads =
       static_cast<int>(std::clamp<Index>(count, 1, threads_for(work)));
+  FirstException first;
 #if defined(_OPENMP)
 #pragma omp parallel for schedule(dynamic) num_threads(threads) if (threads > 1)
 #endif
   for (Index i = 0; i < count; ++i) {
-    body(i);
+    first.guard([&] { body(i); });
   }
+  first.rethrow();
 }
 
 /// Adds up the N sums that body(begin, end) returns over pieces of [0, count). The pieces do not

@@ -80,7 +80,7 @@ void plan_staggered(dirac::MultigridPlan<relax::NormalChebyshev>& plan, const La
   plan.schedule.max_steps = 4;
   plan.relax.degree = rounded(D == 2 ? 18 * std::pow(rough, 1.4) : 24, 2);
   // No levels if the mass already lifts the spectrum into the smoother's range.
-  if (std::abs(mass) >= plan.relax.effective_cutoff() * std::sqrt(D)) {
+  if (std::abs(mass) >= default_cutoff(plan.relax.degree) * std::sqrt(D)) {
     return;
   }
   const auto unknowns = static_cast<double>(lattice.volume() * colours);
@@ -127,7 +127,7 @@ MultigridPlan<DefaultRelaxation<Op>> plan_multigrid(const Op& op) {
   MultigridPlan<DefaultRelaxation<Op>> plan;
   plan.coarsening.steps.clear();
   // A restart throws away what GCR has learnt of the few modes that the cycle misses, so keep as
-  // many directions as fit a gigabyte. They are allocated only when used.
+  // many directions as fit a gigabyte in single precision. They are allocated only when used.
   const auto unknowns = static_cast<double>(whole.volume() * Op::components);
   plan.restart = static_cast<int>(std::clamp(1e9 / (16 * unknowns), 48.0, 200.0));
   if constexpr (staggered) {

@@ -53,7 +53,7 @@ struct HeatBath {
   double beta = 6;
   std::uint64_t seed = 1;
   /// Overrelaxation sweeps after each heat-bath sweep. They keep the action, and move further.
-  int overrelaxations = 2;
+  int reflections = 2;
   /// In two dimensions, end each U(1) sweep with a heat bath over the uniform part of the flux,
   /// which decorrelates the topological charge at any β.
   bool resample_charge = true;
@@ -64,8 +64,7 @@ struct HeatBath {
   template <GaugeGroup G, int D, Communicator Comm>
   requires(D >= 2) void sweep(GaugeField<G, D, Comm>& links) {
     detail::checked_beta(beta);
-    detail::require(overrelaxations >= 0,
-                    "the number of overrelaxation sweeps must not be negative");
+    detail::require(reflections >= 0, "the number of overrelaxation sweeps must not be negative");
     detail::require(std::isfinite(latmg::norm(links.view())),
                     "the links hold a NaN or an infinity");
     detail::update_links(links, [&](const auto& u, const auto& staples, const Coord<D>& x, int mu) {
@@ -73,7 +72,7 @@ struct HeatBath {
                     detail::step_for(detail::Purpose::gauge_sweep, sweeps_done * D + mu));
       return detail::heat_bath_link(u, staples, beta, random);
     });
-    for (int i = 0; i < overrelaxations; ++i) {
+    for (int i = 0; i < reflections; ++i) {
       overrelax(links);
     }
     if constexpr (std::same_as<G, U1> && D == 2) {

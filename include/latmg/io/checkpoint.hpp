@@ -162,7 +162,7 @@ namespace io {
 
 /// Saves a chain. The label should name the model, its couplings and the algorithm.
 template <mc::Sampler S>
-void write_checkpoint(const std::filesystem::path& path, mc::Chain<S>& chain,
+void write_checkpoint(const std::filesystem::path& path, const mc::Chain<S>& chain,
                       const std::string& label) {
   detail::write_checkpoint(path, detail::Share(chain.state.lattice()), label,
                            chain.sampler.stream(), detail::doubles_of(chain.state), chain.series);

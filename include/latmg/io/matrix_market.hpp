@@ -20,8 +20,8 @@ namespace detail {
 /// The lines of a Matrix Market file, as words.
 class MarketLines {
  public:
-  explicit MarketLines(const std::filesystem::path& path)
-      : file(path), text_(plain_text(file.peek(0, file.size()))) {
+  explicit MarketLines(const std::filesystem::path& path, bool head_only = false)
+      : file(path), text_(plain_text(file.peek(0, head_only ? Index{1} << 16 : file.size()))) {
     file.expect(!text_.starts_with("\x1F\x8B"), "is compressed; unpack it first");
     file.expect(next(true) && upper_case(words[0]).ends_with("%MATRIXMARKET"),
                 "is not a Matrix Market file: it does not begin with %%MatrixMarket");
@@ -103,7 +103,7 @@ namespace io {
 
 /// Whether a Matrix Market file holds complex numbers.
 inline bool is_complex_matrix(const std::filesystem::path& path) {
-  return detail::MarketLines(path).numbers == 2;
+  return detail::MarketLines(path, true).numbers == 2;
 }
 
 /// Reads coordinates or an array: real, integer, complex or a pattern of ones, general or with any

@@ -188,10 +188,10 @@ class FluxEngine {
   std::vector<FluxLevel> coarser_;
 };
 
-template <SweepPolicy R, class T>
+/// Not for a derived model, such as mc::Schwinger, whose weight this would ignore.
+template <std::same_as<mc::CompactU1> M, SweepPolicy R, class T>
 requires std::same_as<T, transfer::Constant> || std::same_as<T, NoCoarsening> FluxEngine
-make_engine(const mc::CompactU1& model, const R& /*relax*/, const T& /*coarsening*/,
-            SamplerContext& context) {
+make_engine(const M& model, const R& /*relax*/, const T& /*coarsening*/, SamplerContext& context) {
   static_assert(!std::same_as<R, relax::Metropolis>,
                 "the links are updated by relax::HeatBath or relax::Overrelaxation");
   return {model, context, std::same_as<T, transfer::Constant>};

@@ -5,6 +5,7 @@
 #include <complex>
 #include <concepts>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "latmg/core/noise.hpp"
@@ -61,6 +62,7 @@ template <class S>
 concept Sampler = requires(S& sampler, typename S::State& state) {
   sampler.cycle(state);
   { sampler.stream() } -> std::same_as<RandomStream&>;
+  { std::as_const(sampler).stream() } -> std::same_as<const RandomStream&>;
   { sampler.model().measure(state) } -> std::same_as<std::vector<double>>;
 };
 

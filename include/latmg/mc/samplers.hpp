@@ -24,6 +24,7 @@ class SamplerBase {
   [[nodiscard]] const M& model() const { return model_; }
   /// Save and restore this, with the configuration, to continue a chain bit for bit.
   [[nodiscard]] RandomStream& stream() { return context_->stream; }
+  [[nodiscard]] const RandomStream& stream() const { return context_->stream; }
   /// Updates of single variables so far, on all levels.
   [[nodiscard]] double site_updates() const { return context_->site_updates; }
 

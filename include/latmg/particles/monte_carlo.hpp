@@ -78,6 +78,7 @@ class MonteCarlo {
   }
 
   [[nodiscard]] RandomStream& stream() { return stream_; }
+  [[nodiscard]] const RandomStream& stream() const { return stream_; }
 
  private:
   void check() const {

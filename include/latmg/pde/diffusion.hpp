@@ -44,7 +44,7 @@ class Diffusion : public detail::StoredStencil<Real, D, Comm> {
   }
 
   /// The operator for the coefficient's cell averages on another mesh, which suits a smooth one.
-  /// \throws InvalidArgument if there is a mask, which only transfer::Galerkin can coarsen.
+  /// \throws InvalidArgument if there is a mask, which needs Galerkin's coarse operator.
   [[nodiscard]] Diffusion rediscretised(const Mesh<D, Comm>& other) const {
     detail::require(this->rows_.mask() == nullptr,
                     "a masked domain cannot be rediscretised; use transfer::Galerkin");

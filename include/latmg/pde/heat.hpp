@@ -115,10 +115,10 @@ class HeatStepper {
   using Level = detail::HeatLevel<D>;
 
  public:
-  /// `tolerance` is the error that coarse steps may add, as a part of Euler's own. With 0 every
+  /// `accuracy` is the error that coarse steps may add, as a part of Euler's own. With 0 every
   /// step is made on the fine mesh.
-  HeatStepper(const Poisson<D>& a, double dt, double tolerance = 0.1) : tolerance_(tolerance) {
-    detail::require(tolerance >= 0, "the tolerance must not be negative, not ", tolerance);
+  HeatStepper(const Poisson<D>& a, double dt, double accuracy = 0.1) : accuracy_(accuracy) {
+    detail::require(accuracy >= 0, "the accuracy must not be negative, not ", accuracy);
     for (std::optional<Poisson<D>> op = a; op; op = levels_.back().coarser()) {
       levels_.emplace_back(*op, detail::checked_time_step(dt));
     }
@@ -159,7 +159,7 @@ class HeatStepper {
   /// Each step that a level leaves to the next adds its roughness times Euler's own error.
   std::size_t choose_depth(Index steps) {
     std::vector<double> roughness;
-    while (tolerance_ > 0 && roughness.size() + 1 < levels_.size() &&
+    while (accuracy_ > 0 && roughness.size() + 1 < levels_.size() &&
            steps_in(roughness.size() + 1) <= steps) {
       const std::size_t depth = roughness.size();
       roughness.push_back(levels_[depth].roughness(levels_[depth + 1]));
@@ -167,7 +167,7 @@ class HeatStepper {
       for (std::size_t l = 0; l <= depth; ++l) {
         error += roughness[l] * static_cast<double>(steps_in(depth + 1 - l) - 1);
       }
-      if (!(error <= tolerance_)) {
+      if (!(error <= accuracy_)) {
         return depth;
       }
     }
@@ -175,7 +175,7 @@ class HeatStepper {
   }
 
   std::vector<Level> levels_;
-  double tolerance_;
+  double accuracy_;
   Index fine_steps_ = 0;
 };
 

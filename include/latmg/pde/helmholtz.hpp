@@ -38,6 +38,7 @@ class Helmholtz {
   void apply(Ref<Vector> y, ConstRef<Vector> x) const {
     check(y, "the result");
     check(x, "the argument");
+    detail::require(y.data() != x.data(), "an operator cannot be applied in place");
     for_each_site(lattice(), [&](Index site, const Coord<2>& place) {
       Complex sum = 0;
       for_each_entry(site, place,
@@ -57,17 +58,17 @@ class Helmholtz {
     return {other, k_, damping_};
   }
 
-  /// The value just beyond a wall, over that just inside it.
-  [[nodiscard]] Complex wall_ratio(int axis) const {
-    const double half = k_ * mesh_.spacing(axis) / 2;
-    return Complex(1 - half * half, 2 * half) / (1 + half * half);
-  }
-
   friend std::ostream& operator<<(std::ostream& out, const Helmholtz& a) {
     return out << a.lattice() << " sites";
   }
 
  private:
+  /// The value just beyond a wall, over that just inside it.
+  friend Complex wall_ratio(const Helmholtz& a, int axis) {
+    const double half = a.k_ * a.mesh_.spacing(axis) / 2;
+    return Complex(1 - half * half, 2 * half) / (1 + half * half);
+  }
+
   Helmholtz(const Mesh<2>& mesh, double wavenumber, double damping)
       : mesh_(mesh), k_(wavenumber), damping_(damping) {
     detail::require(k_ > 0 && std::isnormal(k_ * k_),
@@ -87,7 +88,7 @@ class Helmholtz {
       if (mesh_.beyond(x, axis, step) == Boundary::periodic) {
         visit(site + step * (axis == 0 ? lattice().extent(1) : 1), Complex(-link));
       } else {
-        diagonal -= link * wall_ratio(axis);
+        diagonal -= link * wall_ratio(*this, axis);
       }
     }
     visit(site, diagonal);

@@ -18,7 +18,7 @@ namespace latmg::pde {
 /// Where Refinement adds levels.
 struct RefinementOptions {
   /// The most times to halve the spacing.
-  int max_levels = 8;
+  int max_refinements = 8;
   /// A level is refined where |τ| times the volume of a coarse cell exceeds this. That product is
   /// the error that the cell spreads over the domain, as a point charge of that size would.
   double threshold = 1e-6;
@@ -57,9 +57,9 @@ class Refinement {
                     "the coarsest mesh must have at most 1024 sites, not ", coarsest.lattice());
     detail::require(source_ && boundary_, "local refinement needs a source and boundary values");
     detail::require(
-        options.max_levels >= 0 && options.max_levels <= 40 && options.threshold >= 0 &&
+        options.max_refinements >= 0 && options.max_refinements <= 40 && options.threshold >= 0 &&
             options.margin >= 1,
-        "local refinement needs 0 to 40 levels, a threshold from 0 up and a margin from 1 up");
+        "local refinement needs 0 to 40 refinements, a threshold from 0 up and a margin from 1 up");
   }
 
   /// Places the levels, and cycles on them all, at most 100 times by default. The residual is that
@@ -69,7 +69,7 @@ class Refinement {
     patches_.clear();
     patches_.emplace_back(coarsest_, term_, source_, boundary_);
     run_cycle();
-    while (std::ssize(patches_) <= options_.max_levels && refine()) {
+    while (std::ssize(patches_) <= options_.max_refinements && refine()) {
       run_cycle();
       run_cycle();
     }
@@ -88,8 +88,10 @@ class Refinement {
     return report;
   }
 
+  [[nodiscard]] int levels() const { return static_cast<int>(patches_.size()); }
+
   /// The levels, finest first.
-  [[nodiscard]] std::vector<Level> levels() const {
+  [[nodiscard]] std::vector<Level> hierarchy() const {
     std::vector<Level> result;
     for (const Patch& patch : patches_) {
       result.push_back({patch.mesh(), patch.position({})});

@@ -8,6 +8,8 @@
 namespace latmg::relax {
 
 /// Satisfies each equation in turn by changing its own unknown. It runs on one thread of one rank.
+/// On an algebraic::SparseOperator the order of nearby rows is not promised: it follows their
+/// lengths.
 struct GaussSeidel {
   /// Over-relaxation factor, between 0 and 2.
   double omega = 1;

@@ -2,7 +2,9 @@
 /// Polynomial smoothing on the normal equations.
 #pragma once
 
+#include <algorithm>
 #include <array>
+#include <optional>
 #include <utility>
 #include <vector>
 
@@ -11,6 +13,8 @@
 
 namespace latmg {
 namespace detail {
+
+inline double default_cutoff(int degree) { return std::min(0.5, 1.3 / degree); }
 
 /// The three-term Chebyshev iteration x′ = x + τ A†(b − Ax) + ω (x − previous x).
 template <class A>
@@ -56,24 +60,19 @@ class NormalChebyshevSmoother {
 
 namespace relax {
 
-/// The default smoother of the Dirac solvers. A sweep multiplies the error by the Chebyshev
-/// polynomial in A†A that is smallest on the singular values from `cutoff` times the largest
-/// upwards. Like Kaczmarz relaxation it is safe on any gauge field, but it needs no ordering and no
-/// inner product, so a whole sweep takes one trip through memory.
+/// The smoother of staggered dirac::Multigrid, and of no other solver. A sweep multiplies the error
+/// by the Chebyshev polynomial in A†A that is smallest on the singular values from `cutoff` times
+/// the largest upwards. Like Kaczmarz relaxation it is safe on any gauge field, but it needs no
+/// ordering and no inner product, so a whole sweep takes one trip through memory.
 struct NormalChebyshev {
   /// The degree in A†A: a sweep applies the operator twice as often.
   int degree = 16;
-  /// Between 0 and 1. Zero stands for 1.3/degree, which damps the range by a factor near 7.
-  double cutoff = 0;
-
-  /// The cutoff that is used.
-  [[nodiscard]] double effective_cutoff() const {
-    return cutoff != 0 ? cutoff : std::min(0.5, 1.3 / degree);
-  }
+  /// Between 0 and 1. By default 1.3/degree, which damps the range by a factor near 7.
+  std::optional<double> cutoff = std::nullopt;
 
   template <detail::BipartiteOperator A>
   [[nodiscard]] detail::NormalChebyshevSmoother<A> prepare(const A& a, int /*depth*/ = 0) const {
-    return {a, degree, effective_cutoff()};
+    return {a, degree, cutoff.value_or(detail::default_cutoff(degree))};
   }
 };
 

@@ -39,7 +39,7 @@ class NBody {
 
   /// Gives the points new positions. This is cheaper than a new object, and while they stay near
   /// where they were, the forces are the derivatives of the energy to rounding.
-  void move(std::span<const Point<D>> points) { sum_.move(points); }
+  void set_positions(std::span<const Point<D>> points) { sum_.move(points); }
 
   /// Each point's potential from all the others.
   /// \throws InvalidArgument if a charge is not finite, or if a charged point coincides with
@@ -91,7 +91,7 @@ class Charges {
   /// Sets the forces at these positions, and returns the energy.
   double operator()(std::span<const Point<D>> points, std::span<Point<D>> forces) {
     detail::require(forces.size() == points.size(), "there must be a force for each point");
-    bodies_.move(points);
+    bodies_.set_positions(points);
     const Interactions<D> found = bodies_.evaluate(charges_, false);
     std::ranges::copy(found.forces, forces.begin());
     return found.energy;

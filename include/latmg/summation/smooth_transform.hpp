@@ -25,7 +25,7 @@ class SmoothTransform {
   /// sample of pairs. `identity` is λ.
   /// \throws InvalidArgument if the kernel is not finite, or if 4096 points are not enough.
   template <std::regular_invocable<Point<D>, Point<D>> K>
-  SmoothTransform(const Mesh<D>& mesh, const K& kernel, double accuracy, double identity = 0)
+  SmoothTransform(const Mesh<D>& mesh, double accuracy, const K& kernel, double identity = 0)
       : mesh_(mesh), identity_(identity) {
     detail::require(std::isfinite(identity), "the multiple of the identity must be finite");
     const std::vector<Point<D>> sites = detail::site_positions(mesh);

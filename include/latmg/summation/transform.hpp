@@ -73,7 +73,7 @@ class Transform {
   /// `accuracy` is that of the sum, in the relative 2-norm, for a u of random signs. The order is
   /// settled here, so that the map is linear. `identity` is λ.
   /// \throws InvalidArgument if the mesh is periodic, or the kernel cannot be integrated.
-  Transform(const Mesh<D>& mesh, K kernel, double accuracy, double identity = 0)
+  Transform(const Mesh<D>& mesh, double accuracy, K kernel, double identity = 0)
       : mesh_(mesh),
         kernel_(std::move(kernel)),
         accuracy_(accuracy),
@@ -91,7 +91,7 @@ class Transform {
   [[nodiscard]] Vector make_vector() const { return Vector(mesh_.lattice()); }
 
   [[nodiscard]] Transform rediscretised(const Mesh<D>& mesh) const {
-    return {mesh, kernel_, accuracy_, identity_};
+    return {mesh, accuracy_, kernel_, identity_};
   }
 
   /// \throws InvalidArgument, naming the field, unless it has one value for each site of the mesh.

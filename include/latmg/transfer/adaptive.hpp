@@ -33,9 +33,9 @@ struct Aggregation {
   friend bool operator==(const Aggregation&, const Aggregation&) = default;
 };
 
-/// Adaptive aggregation, the transfer of dirac::Multigrid. Test vectors that relaxation is slow to
-/// remove are cut into aggregates and orthonormalised, which gives the interpolation P; the coarse
-/// operator is P†AP. A change of mass only shifts it.
+/// Adaptive aggregation, the transfer of dirac::Multigrid and of no other solver. Test vectors that
+/// relaxation is slow to remove are cut into aggregates and orthonormalised, which gives the
+/// interpolation P; the coarse operator is P†AP. A change of mass only shifts it.
 struct Adaptive {
   /// The steps, finest first. The level that the last one makes is solved directly.
   std::vector<Aggregation> steps = {Aggregation{}};

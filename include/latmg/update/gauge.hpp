@@ -35,7 +35,7 @@ class DivergenceFree {
 
   /// Adds to the four phases around a plaquette, in its sense. That leaves the divergence as it is,
   /// and takes no work.
-  void change_plaquette(const Coord<D>& x, double change, int mu = 0, int nu = 1) {
+  void change_plaquette(const Coord<D>& x, int mu, int nu, double change) {
     const Index site = detail::checked_site(lattice(), x);
     detail::require_axis<D>(mu);
     detail::require_axis<D>(nu);

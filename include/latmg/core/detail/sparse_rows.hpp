@@ -222,7 +222,8 @@ SparseRows<T> build_rows(Index rows, Index width, Index entries, const Fill& fil
       sum.move_to(part);
       // If the guess was short, it is better to move a little early than much later.
       if (part.rows() == rows / count / 8 && 7 * std::ssize(part.values) > entries / count) {
-        part.columns.reserve(12 * part.values.size() * (k == 0 ? count : 1));
+        part.columns.reserve(std::min(12 * std::ssize(part.values), 4 * entries / count) *
+                             (k == 0 ? count : 1));
         part.values.reserve(part.columns.capacity());
       }
     }

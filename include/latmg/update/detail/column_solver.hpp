@@ -55,6 +55,7 @@ class ColumnSolver {
                                           FunctionRef<bool(const LinkEntries&)> enough) {
     // A path of 2k hops is damped by exp(−√2 km), and the cone's width does the rest.
     const double steps = 0.5 * std::log(1 / tolerance) / field.mass();
+    // Once begun, the cone may take all its steps: giving up would waste them.
     const Index most = std::min<Index>(cone_.steps(), field.levels().size() > 1 ? 64 : 128);
     if (tolerance < 1e-5 || steps > static_cast<double>(most)) {
       return std::nullopt;

@@ -102,8 +102,7 @@ class StaggeredLevels {
   [[nodiscard]] Field<Complex, 2> residual(const Field<Complex, 2>& x,
                                            const Field<Complex, 2>& b) const {
     Field<Complex, 2> r(lattice());
-    (solver_ ? solver_->op() : op()).apply(r, x);
-    latmg::axpby(r, 1.0, b, -1.0);
+    latmg::residual(solver_ ? solver_->op() : op(), r, x, b);
     return r;
   }
 
