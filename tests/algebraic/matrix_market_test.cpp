@@ -44,6 +44,7 @@ TEST_CASE("a damaged Matrix Market file is refused with its cause") {
   CHECK_ERROR(FileError, "line 3: '0' is not a whole number from 1 to 2",
               parsed(real + "2 2 1\n0 1 1\n"));
   CHECK_ERROR(FileError, "'nan' is not a finite", parsed(real + "2 2 1\n1 1 nan\n"));
+  CHECK_ERROR(FileError, "too large", parsed(real + "2 2 2\n1 1 1e308\n1 1 1e308\n"));
   CHECK_ERROR(FileError, "has 4 numbers, not 3", parsed(real + "2 2 1\n1 1 1 1\n"));
   CHECK_ERROR(FileError, "not a whole number", parsed(real + "2000000000 2000000000 0\n"));
   CHECK_ERROR(FileError, "complex", parsed("coordinate complex general\n1 1 1\n1 1 1 1\n"));

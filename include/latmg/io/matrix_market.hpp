@@ -161,6 +161,7 @@ Eigen::SparseMatrix<T, Eigen::RowMajor> read_matrix(const std::filesystem::path&
   });
   in.file.expect(!(repeats && sides[0] && sides[1]),
                  "has a symmetry, but lists entries on both sides of the diagonal");
+  in.file.expect(matrix.coeffs().allFinite(), "has an entry too large for this precision");
   return matrix;
 }
 
