@@ -41,6 +41,9 @@ if(LATMG_USE_MPI)
     set(LATMG_MPI_ENVIRONMENT
         OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_base_oversubscribe=1
         OMPI_MCA_pml=ob1 OMPI_MCA_btl=self,vader OMPI_MCA_oob_tcp_if_include=lo OMPI_MCA_odls_base_sigkill_timeout=0)
+    if(LATMG_SANITIZE)  # Open MPI does not free all that it allocates
+      list(APPEND LATMG_MPI_ENVIRONMENT ASAN_OPTIONS=detect_leaks=0)
+    endif()
   else()
     message(STATUS "latmg: MPI was not found, so the programs will run on one rank")
   endif()

@@ -18,6 +18,7 @@ foreach(folder core grid cycle relax transfer krylov pde gauge algebraic dirac u
   add_dependencies(tests test-${folder})
   add_test(NAME ${folder} COMMAND test-${folder} "~[files]")
 endforeach()
+set_tests_properties(mc pde particles update PROPERTIES COST 60)  # the longest start first
 foreach(folder gauge dirac update io)
   add_test(NAME ${folder}.files COMMAND test-${folder} "[files]")
   set_tests_properties(${folder}.files PROPERTIES SKIP_RETURN_CODE 77)
