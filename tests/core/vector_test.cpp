@@ -27,11 +27,13 @@ TEMPLATE_TEST_CASE("vector algebra agrees with Eigen at every length", "", float
 
   CHECK(std::abs(TestType(dot(x, y)) - x.dot(y)) <= slack * x.norm() * y.norm());
   CHECK_THAT(norm(x), test::WithinRel(double{x.norm()}, slack));
-  const Column expected = a * x + b * y;
+  // Entry by entry, since Eigen's own a * x loads a complex float as a misaligned double.
+  const Column expected = x.binaryExpr(y, [&](TestType u, TestType v) { return a * u + b * v; });
   axpby(y, a, x, b);
   CHECK(test::distance(y, expected) < slack);
   scale(y, a);
-  CHECK(test::distance(y, Column(a * expected)) < slack);
+  const Column scaled = expected.unaryExpr([&](TestType u) { return a * u; });
+  CHECK(test::distance(y, scaled) < slack);
   std::vector<detail::Wide<TestType>> wide(n);
   assign(wide, x, -2);
   CHECK(test::distance(wide, Column(-x - x)) == 0);

@@ -176,6 +176,22 @@ TEST_CASE("each change of the determinant is that of a dense matrix") {
   }
 }
 
+TEST_CASE("the first large steps on a smooth field are as accurate as small ones") {
+  const dirac::Staggered op(Links(Lattice<2>({32, 32})), 0.05);
+  update::Determinant determinant(op);
+  Random random(GENERATE(1, 2, 3, 4, 5, 6, 7, 8), 0);
+  double before = dirac::log_abs_det(op);
+  for (int i = 0; i < 8; ++i) {
+    const Coord<2> x = test::random_site(op.lattice(), random);
+    const double angle = random.normal();
+    const update::Proposal proposal = determinant.propose(x, i % 2, angle);
+    determinant.accept(proposal);
+    const double after = dirac::log_abs_det(dirac::Staggered(determinant.links(), 0.05));
+    CHECK(std::abs(proposal.change() - (after - before)) <= 2e-3 * std::abs(std::sin(angle / 2)));
+    before = after;
+  }
+}
+
 TEST_CASE("thousands of changes add up to that of the determinant") {
   const auto [side, beta, mass, step, changes] =
       GENERATE(std::tuple{64, 0.0, 0.01, 0.05, 1500}, std::tuple{96, 2000.0, 0.01, 0.05, 500},

@@ -146,9 +146,9 @@ class Panels {
   [[nodiscard]] bool checkered() const { return checkered_; }
   [[nodiscard]] int vectors() const { return vectors_; }
   [[nodiscard]] Index rows(Index box) const { return boxes_[box].rows; }
-  [[nodiscard]] Complex* panel(Index box) { return &basis_[boxes_[box].start * vectors_]; }
+  [[nodiscard]] Complex* panel(Index box) { return basis_.data() + boxes_[box].start * vectors_; }
   [[nodiscard]] const Complex* panel(Index box) const {
-    return &basis_[boxes_[box].start * vectors_];
+    return basis_.data() + boxes_[box].start * vectors_;
   }
 
   /// Calls body(box) for each, on several threads.
@@ -192,7 +192,7 @@ class Panels {
     Complex* values = scratch<Complex, Panels>(rows(box) * columns);
     std::fill_n(values, rows(box) * columns, 0);
     multiply_add(values, 1, panel(box), rows(box), vectors_, coarse, stride, columns);
-    const Place* places = &places_[boxes_[box].start];
+    const Place* places = places_.data() + boxes_[box].start;
     const Index cell = columns * stride_;
     for (int k = 0; k < columns; ++k, fine += stride_, values += rows(box)) {
       for (Index i = 0, count = boxes_[box].count, gap = gap_; i < count; ++i) {
@@ -217,7 +217,7 @@ class Panels {
   };
 
   void gather(Complex* column, const Real* fine, int columns, Index box) const {
-    const Place* places = &places_[boxes_[box].start];
+    const Place* places = places_.data() + boxes_[box].start;
     const Index cell = columns * stride_;
     const Index count = boxes_[box].count;
     for (Index i = 0, gap = gap_; i < count; ++i) {
