@@ -2,9 +2,13 @@
 import json
 import os
 import pathlib
+import re
 import subprocess
 import tempfile
 import unittest
+
+# Under the sanitizer, let a program see for itself that a request for memory has failed.
+os.environ["ASAN_OPTIONS"] = "allocator_may_return_null=1:" + os.environ.get("ASAN_OPTIONS", "")
 
 GAUGE_DIR = os.environ.get("LATMG_GAUGE_DIR")
 needs_gauge_files = unittest.skipUnless(GAUGE_DIR, "LATMG_GAUGE_DIR is not set")
@@ -26,8 +30,10 @@ class ProgramTest(unittest.TestCase):
 
     def call(self, *arguments, program=None, **options):
         path = pathlib.Path(os.environ["LATMG_BIN"]).resolve() / (program or self.program)
-        return subprocess.run([path, *map(str, arguments)], cwd=self.folder, text=True,
+        done = subprocess.run([path, *map(str, arguments)], cwd=self.folder, text=True,
                               capture_output=True, timeout=300, check=False, **options)
+        done.stderr = re.sub(r"==\d+==WARNING: AddressSanitizer failed to allocate .*\n", "", done.stderr)
+        return done
 
     def results(self, *arguments, status=0, program=None):
         done = self.call(*arguments, "--json", program=program)

@@ -129,8 +129,8 @@ class Dirac(ProgramTest):
         self.refuses("tolerance", "--tol", -1)
         self.refuses("--colour", "--colour")
         self.refuses("folder", "--out", "no/x.npy")
-        self.refuses("cannot write", "--out", "x.npy",
-                     preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (999, 999)))
+        self.refuses("cannot write", "--out", "x.npy",  # LLVM's OpenMP needs a file of 1 kB to start
+                     preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000)))
 
 
 if __name__ == "__main__":

@@ -182,7 +182,8 @@ TEST_CASE("the first large steps on a smooth field are as accurate as small ones
   Random random(GENERATE(1, 2, 3, 4, 5, 6, 7, 8), 0);
   double before = dirac::log_abs_det(op);
   for (int i = 0; i < 8; ++i) {
-    const Coord<2> x = test::random_site(op.lattice(), random);
+    const Coord<2> x{static_cast<Index>(32 * random.uniform()),
+                     static_cast<Index>(32 * random.uniform())};
     const double angle = random.normal();
     const update::Proposal proposal = determinant.propose(x, i % 2, angle);
     determinant.accept(proposal);

@@ -182,6 +182,17 @@ TEST_CASE("a Dirac solution keeps its accuracy through changes of source and lin
   run_dirac({30, 2}, 2, 0.2, 100, {});
 }
 
+TEST_CASE("a Dirac solution keeps its accuracy when large steps spoil a smooth field") {
+  const dirac::Staggered op(GaugeField<U1, 2>(Lattice<2>({64, 64})), 0.01);
+  update::DiracSolution psi(op, test::noise(op));
+  Random random(GENERATE(1, 2, 3, 4), 0);
+  for (int i = 0; i < 10; ++i) {
+    const Coord<2> x = test::random_site(op.lattice(), random);
+    psi.rotate_link(x, i % 2, 3 * random.normal());
+    CHECK(read_error(psi, fresh_solve(psi, 0.01)) <= 1e-3);
+  }
+}
+
 TEST_CASE("where updates cannot be local, global solves keep the accuracy") {
   const dirac::Staggered op(test::u1_field({96, 96}, 6), 1e-3);
   update::DiracSolution psi(op, test::noise(op));

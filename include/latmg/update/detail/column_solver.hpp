@@ -75,9 +75,7 @@ class ColumnSolver {
 
   std::optional<NestedBoxes> local(Index site, double tolerance) {
     solver_.roughness = field.roughness();
-    // Estimates hold for smooth interpolation, which one large step can spoil between two audits.
-    const double safety =
-        field.levels().size() > 1 ? safety_ * (1 + squared(field.roughness())) : 1;
+    const double safety = field.levels().size() > 1 ? safety_ * field.distrust() : 1;
     const std::optional<double> error =
         solver_.solve(field.levels(), 0, {{site, 1}}, tolerance / safety);
     charge(solver_.take_operations());

@@ -23,6 +23,7 @@ namespace latmg::detail {
 /// so;
 /// - `solve(x, error)`, which aims to bring x within that error, and returns a GlobalSolve;
 /// - `margin`, the factor by which errors vary from one period to the next;
+/// - if its levels can go stale, `distrust()`, a factor on the estimates;
 /// - `norm(e)` of an error, and `relative`: whether the accuracy refers to the solution, or to 1.
 template <class Problem>
 class Maintained {
@@ -107,11 +108,16 @@ class Maintained {
 
   bool solve_locally(Index first, const SparseField<T>& source, double tolerance) {
     const LocalLevels<T, D>& levels = problem.levels();
-    const std::optional<double> error = solver_.solve(levels, first, source, tolerance, 2);
+    double distrust = 1;
+    if constexpr (requires { problem.distrust(); }) {
+      distrust = problem.distrust();
+    }
+    const std::optional<double> error =
+        solver_.solve(levels, first, source, tolerance / distrust, 2);
     if (!error) {
       return false;
     }
-    variance_ += squared(*error);
+    variance_ += squared(distrust * *error);
     Index l = first;
     for (const LocalPatch<T, D>& patch : solver_.patches()) {
       Pending& level = pending_[l++];

@@ -53,6 +53,12 @@ class StaggeredLevels {
   /// The largest flux of a plaquette when the levels were made, or change of a link since.
   [[nodiscard]] double roughness() const { return roughness_; }
 
+  /// A factor on estimates of errors. They hold for smooth interpolation, which one large step can
+  /// spoil between two audits.
+  [[nodiscard]] double distrust() const {
+    return levels().size() > 1 ? 1 + 2 * squared(roughness_) : 1;
+  }
+
   [[nodiscard]] double bytes() const {
     return bytes_of(*levels_) + 2 * static_cast<double>(links_.view().size()) * sizeof(Complex);
   }
